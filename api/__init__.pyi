@@ -1,0 +1,31 @@
+from ._analysis import Analysis as Analysis
+from ._analysis import analyze as analyze
+from ._loading import load as load
+from .diagnostics.checks import Check as Check
+from .diagnostics.checks import Diagnosis as Diagnosis
+from .inference.evidence import Evidence as Evidence
+from .models.calibration import calibrate as calibrate
+from .models.comparison import compare as compare
+from .models.definetti.closed_form import gunel_dickey as gunel_dickey
+from .models.definetti.curve import BayesFactorCurve as BayesFactorCurve
+from .models.definetti.hypothesis import Hypothesis as Hypothesis
+from .models.definetti.model import DeFinetti as DeFinetti
+from .models.definetti.symbols import CellSymbols as CellSymbols
+from .models.fit import Fit as Fit
+from .models.implicative.model import Implicative as Implicative
+from .models.linkset.model import Linkset as Linkset
+from .models.loglinear.model import LogLinear as LogLinear
+from .models.loglinear.quasi_symmetric import QuasiSymmetric as QuasiSymmetric
+from .models.loglinear.search import search as search
+from .models.loglinear.search_result import Search as Search
+from .models.many import fit_many as fit_many
+from .models.model import Model as Model
+from .tables import datasets as datasets
+from .tables.convert import as_table as as_table
+from .tables.errors import InputError as InputError
+from .tables.errors import InputNotice as InputNotice
+from .tables.errors import ReliabilityWarning as ReliabilityWarning
+from .tables.read import read_table as read_table
+from .tables.table import Table as Table
+
+__version__: str

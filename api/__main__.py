@@ -1,0 +1,6 @@
+"""``python -m crossbayes``."""
+
+from crossbayes._cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,331 @@
+"""The table of counts that every model starts from."""
+
+import html
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from crossbayes.tables.counts import checked_counts
+from crossbayes.tables.errors import InputError, listing, one_of, unknown
+from crossbayes.tables.labels import as_label, as_list, distinct_labels, unused_name
+from crossbayes.tables.limits import check_size
+
+_SHOWN_CELLS = 256
+
+
+def homologous_groups(homologous: Any, variables: Sequence[str]) -> tuple[tuple[str, ...], ...]:
+    """Read ``homologous=`` as disjoint groups of known variables. A flat list is one group."""
+    given = as_list(homologous)
+    if given and all(isinstance(item, str) for item in given):
+        given = [given]
+    groups = tuple(tuple(one_of("variable", as_label(v), variables) for v in as_list(g)) for g in given)
+    distinct_labels(itertools.chain(*groups), "homologous=")
+    if any(len(group) < 2 for group in groups):
+        raise InputError("Each group in homologous= needs two or more variables, as in [['before', 'after']].")
+    return groups
+
+
+class Table:
+    """Counts of cases, cross-classified by named variables. It never changes once made.
+
+    Most tables come from `read_table`, `as_table` or `datasets.load`.
+
+    Parameters
+    ----------
+    counts : array_like
+        Whole numbers, one axis a variable.
+    levels : mapping of str to list
+        Each variable's labels, in the order of the axes.
+    structural_zeros : "diagonal", list of dict or boolean array, optional
+        Cells that cannot occur. A dict is a partial cell, such as ``{"class": "Crew", "age": "Child"}``.
+    homologous : list of list of str, optional
+        Groups of variables that share one set of labels.
+    notices : list of str, optional
+        What was folded, dropped or guessed on the way in.
+    name, credit : str, optional
+        Where the counts came from, for reports.
+
+    Attributes
+    ----------
+    values : numpy.ndarray
+        The counts, read-only.
+    admissible : numpy.ndarray
+        False at structural zeros.
+
+    Examples
+    --------
+    >>> table = cb.Table([[3, 15], [7, 5]], {"sample": ["a", "b"], "success": ["yes", "no"]})
+    >>> table.n, table.shape
+    (30, (2, 2))
+    """
+
+    def __init__(
+        self,
+        counts: Any,
+        levels: Mapping[str, Sequence[Any]],
+        *,
+        structural_zeros: Any = None,
+        homologous: Any = None,
+        notices: Sequence[str] = (),
+        name: str | None = None,
+        credit: str | None = None,
+    ) -> None:
+        if not isinstance(levels, Mapping) or not levels:
+            raise InputError("A table needs at least one variable, given as {variable: [labels]}.")
+        self.variables = tuple(distinct_labels(levels, "the variables"))
+        self._levels = {
+            as_label(variable): tuple(distinct_labels(labels, f"the levels of {variable!r}"))
+            for variable, labels in levels.items()
+        }
+        self.shape = tuple(len(labels) for labels in self._levels.values())
+        check_size(dict(zip(self.variables, self.shape, strict=True)))
+        found = np.shape(counts) if hasattr(counts, "shape") else np.array(counts, dtype=object).shape
+        if found != self.shape:
+            raise InputError(f"The counts have shape {found}, but the levels describe {self.shape}.")
+        self.values = checked_counts(counts, lambda cell: f"at {self.describe_cell(cell)}")
+        self.n = int(self.values.sum())
+        if self.n == 0:
+            raise InputError("The table is empty: it holds no cases.")
+        self.homologous = homologous_groups(homologous, self.variables)
+        for group in self.homologous:
+            self.shared_scale(group)
+        self.admissible = ~self._zero_mask(structural_zeros)
+        if (impossible := np.flatnonzero((self.values > 0) & ~self.admissible)).size:
+            raise InputError(
+                f"The cell {self.describe_cell(impossible[0])} is a structural zero but has a count of "
+                f"{self.values.flat[impossible[0]]:,}. Correct the count or structural_zeros=."
+            )
+        self.values.flags.writeable = self.admissible.flags.writeable = False
+        self.notices = tuple(notices)
+        self.name, self.credit = name, credit
+
+    @property
+    def levels(self) -> dict[str, tuple[str, ...]]:
+        """Each variable's labels, in order."""
+        return dict(self._levels)
+
+    @property
+    def counts(self) -> xr.DataArray:
+        """The counts as an int64 array with one labelled dim a variable."""
+        coords = {variable: list(labels) for variable, labels in self._levels.items()}
+        return xr.DataArray(self.values, dims=self.variables, coords=coords, name=self._count_name)
+
+    @property
+    def _count_name(self) -> str:
+        return unused_name("count", self.variables)
+
+    def axis(self, variable: Any) -> int:
+        """Give the position of a variable, or an error that suggests the nearest name."""
+        return self.variables.index(one_of("variable", as_label(variable), self.variables))
+
+    def axes(self, variables: Any) -> list[int]:
+        """Give the positions of one variable or several."""
+        return [self.axis(variable) for variable in distinct_labels(variables, "the list of variables")]
+
+    def level_index(self, variable: str, label: Any) -> int:
+        """Give the position of a label among a variable's levels."""
+        labels = self._levels[self.variables[self.axis(variable)]]
+        if as_label(label) not in labels:
+            raise unknown(f"level of {variable!r}:", label, labels)
+        return labels.index(as_label(label))
+
+    def describe_cell(self, cell: int) -> str:
+        """Spell out the cell at a flat position."""
+        positions = np.unravel_index(cell, self.shape)
+        return ", ".join(f"{v}={self._levels[v][i]}" for v, i in zip(self.variables, positions, strict=True))
+
+    def shared_scale(self, variables: Sequence[str]) -> np.ndarray:
+        """Align homologous variables: row j maps variable j's levels to the first variable's order."""
+        first = self._levels[variables[0]]
+        for other in variables[1:]:
+            if differing := set(first) ^ set(self._levels[other]):
+                raise InputError(
+                    f"{variables[0]!r} and {other!r} must have the same labels, but only one of them has "
+                    f"{listing(map(repr, sorted(differing)))}. If they are on one scale and a level went "
+                    f"unobserved, read the table with homologous=[{list(variables)!r}]."
+                )
+        return np.array([[first.index(label) for label in self._levels[v]] for v in variables])
+
+    def diagonal(self, variables: Sequence[str]) -> np.ndarray:
+        """Mark the cells in which the given homologous variables all have the same label."""
+        grid = np.indices(self.shape, sparse=True)
+        codes = [row[grid[self.axis(v)]] for v, row in zip(variables, self.shared_scale(variables), strict=True)]
+        mask = np.ones(self.shape, dtype=bool)
+        for other in codes[1:]:
+            mask &= other == codes[0]
+        return mask
+
+    def _zero_mask(self, zeros: Any) -> np.ndarray:
+        if isinstance(zeros, np.ndarray) and zeros.dtype == bool and zeros.shape == self.shape:
+            return zeros
+        mask = np.zeros(self.shape, dtype=bool)
+        for cell in [zeros] if isinstance(zeros, Mapping) else as_list(zeros):
+            if isinstance(cell, str) and cell == "diagonal":
+                for group in self.homologous or [self.variables]:
+                    mask |= self.diagonal(group)
+            elif isinstance(cell, Mapping) and cell:
+                mask[np.ix_(*self._select(cell))] = True
+            else:
+                raise InputError(
+                    "structural_zeros= takes 'diagonal' or a list of partial cells such as "
+                    f"[{{'class': 'Crew', 'age': 'Child'}}], not {cell!r}."
+                )
+        return mask
+
+    def _select(self, selection: Mapping[str, Any]) -> list[list[int]]:
+        chosen = [list(range(size)) for size in self.shape]
+        for variable, labels in selection.items():
+            wanted = distinct_labels(labels, f"the levels of {variable!r}")
+            chosen[self.axis(variable)] = [self.level_index(variable, label) for label in wanted]
+        return chosen
+
+    def derive(self, counts: Any, levels: Mapping[str, Sequence[str]], admissible: np.ndarray) -> "Table":
+        """Make a table of other counts that keeps this one's notices, credit and surviving groups."""
+        groups = [[v for v in group if v in levels] for group in self.homologous]
+        return Table(
+            counts,
+            levels,
+            structural_zeros=~admissible,
+            homologous=[g for g in groups if len(g) > 1 and len({frozenset(levels[v]) for v in g}) == 1],
+            notices=self.notices,
+            name=self.name,
+            credit=self.credit,
+        )
+
+    def margin(self, *variables: str) -> "Table":
+        """Sum over all other variables, keeping these in the order given.
+
+        Examples
+        --------
+        >>> cb.datasets.load("titanic").margin("sex", "survived").values.tolist()
+        [[1364, 367], [126, 344]]
+        """
+        kept = self.axes([name for item in variables for name in as_list(item)])
+        if not kept:
+            raise InputError("margin() needs at least one variable to keep.")
+        front, rest = list(range(len(kept))), tuple(range(len(kept), len(self.shape)))
+        return self.derive(
+            np.moveaxis(self.values, kept, front).sum(axis=rest),
+            {self.variables[axis]: self._levels[self.variables[axis]] for axis in kept},
+            np.asarray(np.moveaxis(self.admissible, kept, front).any(axis=rest)),
+        )
+
+    def where(self, selection: Mapping[str, Any]) -> "Table":
+        """Keep some levels. One label drops the variable; a list of labels keeps it.
+
+        Examples
+        --------
+        >>> cb.datasets.load("titanic").where({"age": "Adult", "class": ["1st", "2nd"]}).shape
+        (2, 2, 2)
+        """
+        if not isinstance(selection, Mapping):
+            raise InputError("where() takes a mapping such as {'age': 'Adult'}.")
+        chosen = self._select(selection)
+        dropped = tuple(
+            self.axis(v) for v, labels in selection.items() if isinstance(labels, str) or np.isscalar(labels)
+        )
+        levels = {
+            variable: [self._levels[variable][i] for i in chosen[axis]]
+            for axis, variable in enumerate(self.variables)
+            if axis not in dropped
+        }
+        block = np.ix_(*chosen)
+        return self.derive(self.values[block].squeeze(dropped), levels, self.admissible[block].squeeze(dropped))
+
+    def indicators(self, variable: str, *, reference: Any = None) -> "Table":
+        """Replace a variable by no/yes indicators of its levels, which exclude one another.
+
+        Parameters
+        ----------
+        variable : str
+        reference : label, optional
+            The level that gets no indicator: the first by default.
+
+        Examples
+        --------
+        >>> cb.datasets.load("titanic").margin("class").indicators("class").variables
+        ('class_2nd', 'class_3rd', 'class_Crew')
+        """
+        axis = self.axis(variable)
+        base = 0 if reference is None else self.level_index(variable, reference)
+        others = [i for i in range(self.shape[axis]) if i != base]
+        items = list(self._levels.items())
+        name, labels = items[axis]
+        items[axis : axis + 1] = [(f"{name}_{labels[i]}", ("no", "yes")) for i in others]
+        distinct_labels([name for name, _ in items], "the variables and their indicators")
+        check_size({name: len(labels) for name, labels in items})
+        shape = [len(labels) for _, labels in items]
+        counts, admissible = np.zeros(shape, dtype=np.int64), np.zeros(shape, dtype=bool)
+        for level in range(self.shape[axis]):
+            place = (*[slice(None)] * axis, *[int(level == other) for other in others])
+            counts[place] = self.values.take(level, axis)
+            admissible[place] = self.admissible.take(level, axis)
+        return self.derive(counts, dict(items), admissible)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Give the tidy counts, one row a cell.
+
+        Examples
+        --------
+        >>> cb.datasets.load("pearson").to_frame().columns.tolist()
+        ['sample', 'outcome', 'count']
+        """
+        index = pd.MultiIndex.from_product(list(self._levels.values()), names=self.variables)
+        return pd.DataFrame({self._count_name: self.values.ravel()}, index=index).reset_index()
+
+    def facts(self) -> dict[str, str]:
+        """Describe the table in a few labelled lines."""
+        facts = {"Cases": f"{self.n:,} in {self.values.size:,} cells, {(self.values == 0).sum():,} empty"}
+        facts |= {f"Levels of {variable}": listing(labels) for variable, labels in self._levels.items()}
+        if not self.admissible.all():
+            zeros = np.flatnonzero(~self.admissible)
+            shown = "; ".join(self.describe_cell(cell) for cell in zeros[:4])
+            facts["Structural zeros"] = f"{zeros.size:,}: {shown}{'; …' if zeros.size > 4 else ''}"
+        if self.homologous:
+            facts["Homologous"] = "; ".join(", ".join(group) for group in self.homologous)
+        if self.credit:
+            facts["Credit"] = self.credit
+        return facts
+
+    def counts_html(self) -> str:
+        """Render the counts as an HTML table, with every label escaped."""
+        if self.values.size > _SHOWN_CELLS:
+            largest = np.argsort(-self.values.ravel(), kind="stable")[:20]
+            frame = pd.DataFrame({"cell": map(self.describe_cell, largest), "count": self.values.flat[largest]})
+            return f"<p>The 20 largest cells:</p>{frame.to_html(index=False, border=0)}"
+        *rows, last = self.variables
+        if not rows:
+            return self.to_frame().to_html(index=False, border=0)
+        return pd.DataFrame(
+            self.values.reshape(-1, self.shape[-1]),
+            index=pd.MultiIndex.from_product([self._levels[v] for v in rows], names=rows),
+            columns=pd.Index(self._levels[last], name=last),
+        ).to_html(border=0)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Table)
+            and list(self._levels.items()) == list(other._levels.items())
+            and np.array_equal(self.values, other.values)
+            and np.array_equal(self.admissible, other.admissible)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.variables, self.shape, self.n))
+
+    def _lines(self) -> list[str]:
+        return [f"{key}: {value}" for key, value in self.facts().items()] + [f"Notice: {n}" for n in self.notices]
+
+    def _heading(self) -> str:
+        return f"Table{f' {self.name}' if self.name else ''} ({' × '.join(map(str, self.shape))})"
+
+    def __repr__(self) -> str:
+        return "\n  ".join([self._heading(), *self._lines()])
+
+    def _repr_html_(self) -> str:
+        lines = "<br>".join(map(html.escape, self._lines()))
+        return f"<div><p><strong>{html.escape(self._heading())}</strong><br>{lines}</p>{self.counts_html()}</div>"
