@@ -1,0 +1,1 @@
+"""Checks, generic plots and the report. Nothing here knows a method."""

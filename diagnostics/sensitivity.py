@@ -1,0 +1,41 @@
+"""Prior sensitivity by power-scaling (Kallioinen and others, 2024)."""
+
+import numpy as np
+import xarray as xr
+
+from crossbayes.diagnostics.checks import Check, by_quantity, varies
+from crossbayes.tables.errors import listing
+
+THRESHOLD = 0.05
+_POWERS = (0.99, 1.01)
+_MAX_QUANTITIES = 100
+
+
+def _sensitivity(values: np.ndarray, log_prior: np.ndarray) -> np.ndarray:
+    from arviz_stats.base import array_stats
+
+    logs = [(power - 1) * (log_prior - log_prior.mean()) for power in _POWERS]
+    lower, upper = (np.exp(log - log.max()) / np.exp(log - log.max()).sum() for log in logs)
+    return np.array([array_stats.power_scale_sense(draws, lower, upper, *_POWERS) for draws in values])
+
+
+def sensitivity_check(draws: xr.DataArray, log_prior: np.ndarray, advice: str) -> Check:
+    """Ask which quantities move when the prior is raised to a power near 1."""
+    values, labels = by_quantity(draws)
+    chosen = np.flatnonzero(varies(values))
+    chosen = chosen[:: max(1, -(-len(chosen) // _MAX_QUANTITIES))]
+    if not len(chosen) or np.ptp(log_prior) < 1e-9:
+        return Check("prior_sensitivity", "prior", True, 0.0, "The prior is flat, so scaling it changes nothing.")
+    values, log_prior = np.moveaxis(values[..., chosen], -1, 0), log_prior.reshape(values.shape[:2])
+    found = np.nan_to_num(_sensitivity(values, log_prior))
+    # With many parameters the weights alone are noisy. Shuffled weights show by how much.
+    shuffled = np.random.default_rng(0).permutation(log_prior.ravel()).reshape(log_prior.shape)
+    noise = float(np.nanmax(_sensitivity(values[:20], shuffled), initial=0))
+    moved = [labels[chosen[k]] for k in np.argsort(-found) if found[k] > max(THRESHOLD, 2 * noise)]
+    detail = f"The largest power-scaling sensitivity is {found.max():.3f} (limit {THRESHOLD})."
+    if moved:
+        detail += f" {len(moved)} of the {len(chosen)} quantities checked move with the prior: {listing(moved, 3)}."
+    elif found.max() > THRESHOLD:
+        detail += f" Monte Carlo noise alone gives {noise:.3f}, so more draws are needed to tell."
+        return Check("prior_sensitivity", "prior", None, float(found.max()), detail)
+    return Check("prior_sensitivity", "prior", not moved, float(found.max()), detail, advice)

@@ -1,0 +1,1 @@
+"""Samplers, tempering, evidence and seeds. Nothing here knows a method."""

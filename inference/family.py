@@ -1,0 +1,109 @@
+"""Tempered families: the densities base(x) · exp(−β · energy(x)) for β ≥ 0."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from crossbayes.inference.kernel import (
+    DENSITY,
+    Density,
+    Kernel,
+    call_family,
+    compiled,
+    inner,
+    pointer,
+    reals,
+)
+
+LANES = 64
+
+
+@compiled
+def _hamiltonian_move(
+    context: np.ndarray,
+    beta: float,
+    points: np.ndarray,
+    momenta: np.ndarray,
+    steps: np.ndarray,
+    leapfrogs: int,
+    bars: np.ndarray,
+) -> tuple[np.ndarray, int]:
+    """Move every point in place by one Hamiltonian run. Give their energies and the number accepted."""
+    count, size = points.shape
+    energies, accepted = np.empty(count), 0
+    for first in range(0, count, LANES):
+        lanes = min(LANES, count - first)
+        x, momentum, gradient = np.empty((size, lanes)), np.empty((size, lanes)), np.empty((size, lanes))
+        value, energy, change = np.empty(lanes), np.empty(lanes), np.zeros(lanes)
+        step = steps[first : first + lanes]
+        for lane in range(lanes):
+            for i in range(size):
+                x[i, lane], momentum[i, lane] = points[first + lane, i], momenta[first + lane, i]
+                change[lane] += momentum[i, lane] ** 2 / 2
+        for k in range(leapfrogs + 1):
+            at_an_end = k == 0 or k == leapfrogs
+            call_family(
+                lanes, beta, int(at_an_end), pointer(x), pointer(gradient), pointer(value), pointer(energy),
+                pointer(context),
+            )
+            if k == 0:
+                for lane in range(lanes):
+                    change[lane] -= value[lane]
+                    energies[first + lane] = energy[lane]
+            kick, drift = (0.5 if at_an_end else 1.0), (0.0 if k == leapfrogs else 1.0)
+            for i in range(size):
+                for lane in range(lanes):
+                    momentum[i, lane] += kick * step[lane] * gradient[i, lane]
+                    x[i, lane] += drift * step[lane] * momentum[i, lane]
+        for lane in range(lanes):
+            for i in range(size):
+                change[lane] -= momentum[i, lane] ** 2 / 2
+            if change[lane] + value[lane] > bars[first + lane]:
+                accepted += 1
+                energies[first + lane] = energy[lane]
+                for i in range(size):
+                    points[first + lane, i] = x[i, lane]
+    return energies, accepted
+
+
+def _member(x: Any, gradient: Any, context: Any) -> float:
+    results = np.empty(2)
+    call_family(1, reals(context, 0)[0], 1, x, gradient, pointer(results), pointer(results[1:]), inner(context))
+    return results[0]
+
+
+@dataclass(frozen=True)
+class Family:
+    """A tempered family, in coordinates where the base has a spread near 1.
+
+    ``draw(rng, count)`` draws exactly from the base. ``cost`` is the rough number of arithmetic
+    operations in one gradient: work is budgeted by it, and not by the clock, so that results repeat.
+    """
+
+    kernel: Kernel
+    draw: Callable[[np.random.Generator, int], np.ndarray]
+    centre: np.ndarray
+    spread: np.ndarray
+    cost: float
+
+    def at(self, beta: float) -> Density:
+        """Give one member of the family."""
+        return Density(Kernel(_member, DENSITY, [[float(beta)]], self.kernel), self.centre, self.spread)
+
+    def energies(self, points: np.ndarray) -> np.ndarray:
+        """Give the energy of each row."""
+        points, still = np.ascontiguousarray(points), np.zeros(len(points))
+        return _hamiltonian_move(self.kernel.context, 0.0, points, points, still, 0, still + np.inf)[0]
+
+    def move(
+        self, points: np.ndarray, beta: float, step: float, leapfrogs: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, float]:
+        """Move the points in place. Give their energies and the share accepted."""
+        count = len(points)
+        # Stiffness varies over the population, so each particle tries its own step.
+        steps = step * np.exp(rng.uniform(-0.9, 0, count))
+        momenta, bars = rng.standard_normal(points.shape), -rng.exponential(size=count)
+        energies, accepted = _hamiltonian_move(self.kernel.context, beta, points, momenta, steps, leapfrogs, bars)
+        return energies, accepted / count
