@@ -1,0 +1,1 @@
+"""The shared model and fit, and one folder for each method."""

@@ -1,0 +1,1 @@
+"""De Finetti priors around polynomial hypotheses (Bacallado, Diaconis and Holmes, 2015)."""

@@ -1,0 +1,1 @@
+"""Implicative analysis under the imprecise Dirichlet model (Bernard)."""

@@ -1,0 +1,1 @@
+"""The linkset model (Aickin, 2010)."""

@@ -1,0 +1,1 @@
+"""Log-linear models and coloured graphs (Gottard, Marchetti and Agresti)."""

@@ -1,0 +1,206 @@
+"""What `LogLinear` and `QuasiSymmetric` share: everything but how the terms are given."""
+
+import copy
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from scipy.special import chdtrc
+
+from crossbayes.inference.evidence import Evidence, log_normaliser
+from crossbayes.inference.kernel import Density
+from crossbayes.inference.settings import Run, Settings, Stats
+from crossbayes.models.cells import Cells
+from crossbayes.models.loglinear.design import Design
+from crossbayes.models.loglinear.fit import LogLinearFit
+from crossbayes.models.loglinear.graph import ColouredGraph
+from crossbayes.models.loglinear.kernel import posterior_density
+from crossbayes.models.loglinear.mle import LogLinearEstimate, estimate
+from crossbayes.models.model import ROUTINE_VALUES, Draws, Model
+from crossbayes.tables.errors import InputError, real_number, warn
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def checked_scale(prior_scale: Any) -> float:
+    """Check a prior scale. Outside these ends the curvature no longer fits in floating point."""
+    return real_number("prior_scale", prior_scale, 1e-4, 1e4)
+
+
+@dataclass(frozen=True)
+class LikelihoodRatioTest:
+    """The rise in deviance from a larger model to a smaller one, its df and its large-sample p-value."""
+
+    statistic: float
+    df: int
+    p_value: float
+
+
+class LogLinearModel(Model[LogLinearFit]):
+    """A log-linear model under a unit-information prior."""
+
+    _dims: ClassVar = {"beta": ("basis",), "lambda": ("coefficient",), "expected": ("cell",)}
+    _parameters = ("beta",)
+    _design: Design
+
+    def __init__(self, table: Any, given: Any, prior_scale: float) -> None:
+        super().__init__(table)
+        self._cells = Cells(self.table, given)
+        self.given = self._cells.given
+        self.prior_scale = checked_scale(prior_scale)
+
+    def _result_type(self, kind: str) -> type[LogLinearFit]:
+        return {"fit": LogLinearFit}[kind]
+
+    def _graph(self) -> ColouredGraph:
+        """Give the graph that joins the variables which share a term."""
+        return ColouredGraph(self.table, {(t[0], t[1]): None for t in self._design.terms if len(t) == 2} | self._fixed_edges())
+
+    def _fixed_edges(self) -> dict[tuple[int, int], None]:
+        axes = self._cells.given_axes
+        return {(i, j): None for i in axes for j in axes if i < j}
+
+    def options(self) -> dict[str, Any]:
+        return {"given": self.given or None, "prior_scale": self.prior_scale}
+
+    def facts(self) -> dict[str, str]:
+        return {
+            "Likelihood": f"Poisson counts with flat intercepts, which is {self._cells.sampling_plan()}",
+            "Prior": f"Normal(0, {self.prior_scale:g}²) on each coefficient of an orthonormal basis scaled to X′X = K·I",
+        }
+
+    def with_prior_scale(self, prior_scale: float) -> Self:
+        """Give the same model under a wider or narrower prior."""
+        twin = copy.copy(self)
+        twin.prior_scale = checked_scale(prior_scale)
+        return twin
+
+    def build(self, *, conditional: bool = False) -> "pm.Model":
+        """Give the PyMC model: Poisson counts with a flat intercept.
+
+        Parameters
+        ----------
+        conditional : bool
+            Give the equivalent multinomial model instead. Its prior is proper, so PyMC can draw from it.
+
+        Examples
+        --------
+        >>> model = cb.LogLinear(cb.datasets.load("pearson"), "independence").build()
+        >>> [variable.name for variable in model.free_RVs]
+        ['beta', 'intercept']
+        """
+        from crossbayes.models.loglinear.pymc_model import build
+
+        return build(self._design, self._cells, self.prior_scale, self._coords(), conditional)
+
+    @property
+    def _size(self) -> int:
+        return self._design.basis.shape[1]
+
+    def _coords(self) -> dict[str, list[str]]:
+        return {
+            "basis": [f"b{j + 1}" for j in range(self._size)],
+            "coefficient": self._design.reported[0],
+            "cell": self._cells.labels,
+        }
+
+    def _density(self) -> Density:
+        return posterior_density(self._design.basis, self._cells, self.prior_scale)
+
+    def _defaults(self, sampler: str) -> tuple[int, int, float]:
+        # With no small count the whitened posterior is nearly a standard normal.
+        return (150, 1, 0.8) if self._cells.counts.min() >= 5 else (400, 1, 0.9)
+
+    def _sample(self, settings: Settings, run: Run) -> tuple[Draws, Stats]:
+        if not self._size:
+            raise InputError("This model has no free parameter, so there is nothing to sample. Use mle() or add a term.")
+        beta, stats = self._sample_density(self._density(), settings, run)
+        return {"beta": beta}, stats
+
+    def _derived(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        beta, mapping, derived = draws["beta"], self._design.reported[1], {}
+        if len(mapping):
+            derived["lambda"] = beta @ mapping.T
+        if len(beta) * len(self._cells) <= ROUTINE_VALUES:
+            derived["expected"] = self._probabilities(draws, rng) * self._cells.sizes
+        return derived
+
+    def _prior(self, size: int, rng: np.random.Generator) -> Draws:
+        return {"beta": self.prior_scale * rng.standard_normal((size, self._size))}
+
+    def _log_prior(self, draws: Draws) -> Draws:
+        terms = -((draws["beta"] / self.prior_scale) ** 2) / 2 - np.log(self.prior_scale * np.sqrt(2 * np.pi))
+        return {"beta": terms.sum(axis=1)}
+
+    def _probabilities(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
+        return self._cells.softmax(draws["beta"] @ self._design.basis.T)
+
+    def _evidence(self, method: str, run: Run, executor: Any) -> Evidence:
+        if not self._size:
+            return Evidence(float(self._cells.counts @ np.log(self._cells.normalised(np.ones(len(self._cells))))), 0.0, "exact")
+        cost = 4 * self._size * (len(self._cells) + self._size) + 200 * len(self._cells)
+        return log_normaliser(self._density(), cost, method, run.seed, executor, run.progressbar)
+
+    def _mle(self) -> LogLinearEstimate:
+        return estimate(self._design, self._cells)
+
+    def mle(self) -> LogLinearEstimate:
+        """Fit by maximum likelihood, and warn if the maximum lies on the boundary.
+
+        Returns
+        -------
+        LogLinearEstimate
+            With ``deviance``, ``df``, ``n_parameters``, ``exists``, ``fitted``, ``coefficients`` and more.
+
+        Examples
+        --------
+        >>> fit = cb.LogLinear(cb.datasets.load("vision_women"), "quasi_symmetry").mle()
+        >>> round(fit.deviance, 3), fit.df
+        (7.271, 3)
+        """
+        found = self._mle()
+        if not found.exists:
+            warn(found.boundary_note())
+        return found
+
+    def is_nested_in(self, other: "LogLinearModel") -> bool:
+        """Say whether this model is a special case of another, of the same table.
+
+        The spaces themselves are compared, so removing edges, colouring them and joining colours all count.
+
+        Examples
+        --------
+        >>> table = cb.datasets.load("vision_women")
+        >>> cb.LogLinear(table, "symmetry").is_nested_in(cb.LogLinear(table, "quasi_symmetry"))
+        True
+        """
+        positions = self._cells.positions_in(other._cells) if isinstance(other, LogLinearModel) else None
+        if positions is None or set(self.given) != set(other.given):
+            raise InputError("Nesting compares two log-linear models of one table with the same given=.")
+        mine, theirs = self._design.basis, other._design.basis[positions]
+        return bool(np.abs(mine - theirs @ (theirs.T @ mine) / len(mine)).max(initial=0) < 1e-7)
+
+    def likelihood_ratio_test(self, other: "LogLinearModel") -> LikelihoodRatioTest:
+        """Test the smaller of two nested models against the larger, whichever is which.
+
+        Examples
+        --------
+        >>> table = cb.datasets.load("vision_women")
+        >>> test = cb.LogLinear(table, "symmetry").likelihood_ratio_test(cb.LogLinear(table, "quasi_symmetry"))
+        >>> round(test.statistic, 2), test.df
+        (11.98, 3)
+        """
+        smaller, larger = (self, other) if self.is_nested_in(other) else (other, self)
+        if not smaller.is_nested_in(larger):
+            raise InputError("Neither model is a special case of the other, so there is no such test. Use cb.compare.")
+        small, large = smaller._mle(), larger._mle()
+        df = small.df - large.df
+        if not large.exists:
+            # Both models are counted on the cells that the smaller one fits as positive.
+            face = small.fitted.to_numpy().ravel()[smaller._cells.index] > 0
+            matrix = larger._design.matrix[smaller._cells.positions_in(larger._cells)]
+            df = int(np.linalg.matrix_rank(matrix[face])) - small.n_parameters
+            warn("An estimate lies on the boundary, so the χ² p-value is only a rough guide. Prefer cb.compare.")
+        statistic = max(0.0, small.deviance - large.deviance)
+        return LikelihoodRatioTest(statistic, df, float(chdtrc(df, statistic)) if df else 1.0)

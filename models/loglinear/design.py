@@ -1,0 +1,138 @@
+"""A model's matrix, its orthonormal basis, and the map back to labelled sum-to-zero coefficients."""
+
+import functools
+import itertools
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from crossbayes.inference.parallel import serial_blas
+from crossbayes.models.cells import Cells
+from crossbayes.models.loglinear.terms import Block, Coding, Term, in_order, subterms
+from crossbayes.tables.errors import InputError
+from crossbayes.tables.labels import as_token, join_labels
+
+MAX_PARAMETERS = 2_048
+MAX_ENTRIES = 30_000_000
+_TOLERANCE = 1e-8
+
+
+def check_design_size(cells: int, parameters: int) -> None:
+    """Refuse a model matrix that is too large, before it is made."""
+    if parameters > MAX_PARAMETERS or cells * parameters > MAX_ENTRIES:
+        raise InputError(
+            f"A model with {parameters:,} or more parameters on {cells:,} cells is past the limit of "
+            f"{MAX_PARAMETERS:,} parameters and {MAX_ENTRIES:,} entries in the model matrix. Use fewer terms, "
+            "or fewer variables with table.margin()."
+        )
+
+
+def independent_basis(matrix: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """Orthonormalise columns from left to right. Give the basis, and which columns added to it."""
+    basis = np.empty((min(matrix.shape), len(matrix)))
+    kept: list[int] = []
+    for j, column in enumerate(np.array(matrix.T, dtype=float, order="C")):
+        length, so_far = np.linalg.norm(column), basis[: len(kept)]
+        for _ in range(2):  # once is not enough in floating point
+            column -= (so_far @ column) @ so_far
+        if np.linalg.norm(column) > _TOLERANCE * max(length, 1):
+            basis[len(kept)] = column / np.linalg.norm(column)
+            kept.append(j)
+    return basis[: len(kept)].T, kept
+
+
+def group_indicators(cells: Cells) -> np.ndarray:
+    """Give one column for each group with a fixed total."""
+    return np.equal.outer(cells.groups, np.arange(len(cells.members))).astype(float)
+
+
+class Design:
+    """The blocks of a model, and ``extras``: named columns outside the sum-to-zero terms."""
+
+    def __init__(self, cells: Cells, blocks: Iterable[Block], extras: Mapping[str, np.ndarray] | None = None) -> None:
+        self.cells, self.coding, self.extras = cells, Coding(cells), dict(extras or {})
+        shape = cells.table.shape
+        # Terms within the fixed margin belong to the sampling plan: the groups' intercepts stand for them.
+        fixed = subterms([tuple(cells.given_axes)])
+        self.blocks = [block for block in in_order(blocks) if block.width(shape) and not fixed >= set(block.terms)]
+        self._fixed_terms = fixed
+        widths = [len(cells.members), *(block.width(shape) for block in self.blocks)]
+        self._starts = np.cumsum(widths)
+        check_design_size(len(cells), sum(widths) + len(self.extras))
+
+    @functools.cached_property
+    def matrix(self) -> np.ndarray:
+        """The integer model matrix: the groups' intercepts, the blocks, then the extras."""
+        columns = [self.coding.columns(block) for block in self.blocks]
+        return np.column_stack([group_indicators(self.cells), *columns, *self.extras.values()])
+
+    @functools.cached_property
+    def basis(self) -> np.ndarray:
+        """The model's space, centred within groups, with X′X = K·I for K cells. The prior is set on it."""
+        with serial_blas():
+            basis, _ = independent_basis(self.matrix)
+        return np.ascontiguousarray(basis[:, len(self.cells.members) :] * np.sqrt(len(self.cells)))
+
+    def term_name(self, term: Term) -> str:
+        """Name a term as a formula would."""
+        return ":".join(as_token(self.cells.table.variables[axis]) for axis in term)
+
+    def term_map(self, term: Term, levels: list[range]) -> np.ndarray:
+        """Give the rows that turn the matrix's coefficients into a term's values on a grid of levels."""
+        codes = np.array(list(itertools.product(*levels))).T
+        rows = np.zeros((codes.shape[1], self.matrix.shape[1]))
+        for block, start, stop in zip(self.blocks, self._starts, self._starts[1:], strict=False):
+            if term in block.terms:
+                rows[:, start:stop] = self.coding.term_rows(block, term, codes)
+        return rows
+
+    @property
+    def terms(self) -> list[Term]:
+        """Every term with coefficients of its own, from main effects upwards."""
+        terms = {term for block in self.blocks for term in block.terms} - self._fixed_terms
+        return sorted(terms, key=lambda term: (len(term), term))
+
+    @functools.cached_property
+    def coefficients(self) -> tuple[pd.DataFrame, np.ndarray]:
+        """The labelled coefficients, and the rows that give them from the matrix's coefficients.
+
+        A two-level variable shows its first level only, since the other is the negative.
+        """
+        labels, rows = list(self.cells.table.levels.values()), []
+        named: list[tuple[str, str]] = []
+        for term in self.terms:
+            shown = [range(len(labels[axis]) if len(labels[axis]) > 2 else 1) for axis in term]
+            rows.append(self.term_map(term, shown))
+            for codes in itertools.product(*shown):
+                named.append((self.term_name(term), join_labels(labels[a][i] for a, i in zip(term, codes, strict=True))))
+        rows.append(np.eye(self.matrix.shape[1])[self._starts[-1] :])
+        named += [(name.partition("[")[0], name.partition("[")[2][:-1]) for name in self.extras]
+        frame = pd.DataFrame(named, columns=["term", "levels"])
+        frame.index = pd.Index([f"{term}[{levels}]" for term, levels in named], name="coefficient")
+        return frame, np.vstack(rows)
+
+    def from_log_means(self, rows: np.ndarray, cells: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Express functions of the coefficients through the log means of some cells.
+
+        Give a basis of the model on those cells, the functions in that basis, and which of them those
+        cells determine at all.
+        """
+        left, values, right = np.linalg.svd(self.matrix[cells], full_matrices=False)
+        rank = int((values > _TOLERANCE * values[0]).sum())
+        inside = rows @ right[:rank].T
+        estimable = np.abs(rows - inside @ right[:rank]).max(axis=1, initial=0) < 1e-6
+        return left[:, :rank], inside / values[:rank], estimable
+
+    def from_basis(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Express functions of the coefficients through the basis' coefficients, and say which are determined."""
+        left, inside, estimable = self.from_log_means(rows, slice(None))
+        return inside @ (left.T @ self.basis), estimable
+
+    @functools.cached_property
+    def reported(self) -> tuple[list[str], np.ndarray]:
+        """The coefficients that the admissible cells determine, and their map from the basis' coefficients."""
+        frame, rows = self.coefficients
+        mapping, estimable = self.from_basis(rows)
+        mapping[np.abs(mapping) < 1e-12] = 0
+        return list(frame.index[estimable]), mapping[estimable]

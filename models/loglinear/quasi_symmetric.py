@@ -1,0 +1,149 @@
+"""Log-linear models given by a coloured graph."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from crossbayes.models.loglinear.base import LogLinearModel
+from crossbayes.models.loglinear.design import Design
+from crossbayes.models.loglinear.graph import ColouredGraph, graph_blocks, read_edges, spell_edges
+from crossbayes.models.loglinear.mle import LogLinearEstimate
+from crossbayes.tables.errors import InputError
+from crossbayes.tables.labels import as_list
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class EstimateByParts:
+    """The ``fitted`` counts and ``deviance`` put together from ``parts``: the fits to each part's margin."""
+
+    fitted: xr.DataArray
+    deviance: float
+    parts: dict[tuple[str, ...], LogLinearEstimate]
+
+
+class QuasiSymmetric(LogLinearModel):
+    """The quasi-symmetric graphical model of a coloured graph (Gottard, Marchetti and Agresti).
+
+    A missing edge is a conditional independence. A coloured edge makes its terms symmetric, and
+    complete sets of one colour and size share their term. Levels are matched by label.
+
+    Parameters
+    ----------
+    table : Table
+    edges : dict or list
+        ``{("a", "b"): "red", ("b", "c"): None}``, where None and "black" are black; or a list of pairs.
+    drop : list of tuple of str, optional
+        Terms to leave out, each with the terms that contain it.
+    given : str or list of str, optional
+        Variables whose joint margin was fixed by design. They are joined by black edges.
+    prior_scale : float
+        The standard deviation of the prior on each coefficient of the scaled orthonormal basis.
+
+    Examples
+    --------
+    >>> triangle = [("defect", "health"), ("defect", "rape"), ("health", "rape")]
+    >>> edges = dict.fromkeys(triangle, "red") | {("rape", "death_penalty"): None}
+    >>> round(cb.QuasiSymmetric(cb.datasets.load("gss_abortion"), edges).mle().deviance, 3)
+    8.803
+    """
+
+    def __init__(self, table: Any, edges: Any, *, drop: Any = None, given: Any = None, prior_scale: float = 1.0) -> None:
+        super().__init__(table, given, prior_scale)
+        self._edges = dict(sorted((self._fixed_edges() | read_edges(edges, self.table)).items()))
+        if any(self._edges[edge] is not None for edge in self._fixed_edges()):
+            raise InputError("An edge between two given= variables cannot be coloured: the design fixes that margin.")
+        terms = as_list(drop)
+        if isinstance(drop, tuple) and all(isinstance(name, str) and ":" not in name for name in terms):
+            terms = [drop]
+        terms = [t.split(":") if isinstance(t, str) and t not in self.table.variables else t for t in terms]
+        self._dropped = sorted(tuple(sorted(self.table.axes(term))) for term in terms)
+        size = len(self.table.variables)
+        held = {term for block in graph_blocks(size, self._edges) for term in block.terms}
+        for term in set(self._dropped) - held:
+            names = [self.table.variables[axis] for axis in term]
+            raise InputError(f"drop= names the term {names}, which the graph does not have: it is not a complete set.")
+        self._design = Design(self._cells, graph_blocks(size, self._edges, self._dropped))
+
+    @property
+    def title(self) -> str:
+        return "Quasi-symmetric graphical model" if self.graph.colours() else "Graphical log-linear model"
+
+    @property
+    def graph(self) -> ColouredGraph:
+        """The graph, with its independences, decompositions and collapsibility."""
+        return ColouredGraph(self.table, {edge: c for edge, c in self._edges.items() if not self._is_dropped(edge)})
+
+    def _is_dropped(self, edge: tuple[int, int]) -> bool:
+        return any(set(term) <= set(edge) for term in self._dropped) and edge not in self._fixed_edges()
+
+    def _graph(self) -> ColouredGraph:
+        return self.graph
+
+    def options(self) -> dict[str, Any]:
+        names = self.table.variables
+        return {
+            "edges": [[names[i], names[j], colour] for (i, j), colour in self._edges.items()],
+            "drop": [[names[axis] for axis in term] for term in self._dropped] or None,
+            **super().options(),
+        }
+
+    def facts(self) -> dict[str, str]:
+        facts = {"Edges": spell_edges(self.table.variables, self._edges)}
+        if self._dropped:
+            facts["Dropped terms"] = ", ".join(map(self._design.term_name, self._dropped))
+        return facts | super().facts()
+
+    def plot(self) -> "Figure":
+        """Draw the coloured graph. Each colour also has its own dashes and label, so it reads in grey."""
+        from crossbayes.models.loglinear.plots import plot_graph
+
+        return plot_graph(self.graph.nodes, self.graph.edges)
+
+    def margin(self, *variables: str) -> "QuasiSymmetric":
+        """Give the model of the induced subgraph, on the table's margin.
+
+        Examples
+        --------
+        >>> model = cb.QuasiSymmetric(cb.datasets.load("religion"), [("prays", "church"), ("church", "paradise")])
+        >>> model.margin("prays", "church").graph
+        ColouredGraph(prays–church)
+        """
+        table, options = self.table.margin(*variables), self.options()
+        kept = set(table.variables)
+        return QuasiSymmetric(
+            table,
+            [edge for edge in options["edges"] if set(edge[:2]) <= kept],
+            drop=[term for term in options["drop"] or () if set(term) <= kept],
+            given=[name for name in self.given if name in kept] if kept - set(self.given) else None,
+            prior_scale=self.prior_scale,
+        )
+
+    def mle_by_parts(self) -> EstimateByParts:
+        """Fit each part of a coloured decomposition to its own margin, and combine them (Proposition 2).
+
+        Examples
+        --------
+        >>> model = cb.QuasiSymmetric(cb.datasets.load("religion"), [("prays", "church"), ("church", "paradise")])
+        >>> list(model.mle_by_parts().parts)
+        [('prays', 'church'), ('church', 'paradise'), ('education',)]
+        """
+        from scipy.special import kl_div
+
+        if self._dropped or not self.table.admissible.all():
+            raise InputError("Fitting by parts needs a graphical model: no dropped terms or structural zeros. Use mle().")
+        fitted, parts = self._combine_parts()
+        fitted = fitted.transpose(*self.table.variables)
+        return EstimateByParts(fitted, float(2 * kl_div(self.table.values, fitted.to_numpy()).sum()), parts)
+
+    def _combine_parts(self) -> tuple[xr.DataArray, dict[tuple[str, ...], LogLinearEstimate]]:
+        halves = self.graph.decomposition()
+        if halves is None or min(self.table.shape) < 2:
+            found = self._mle()
+            return found.fitted, {self.table.variables: found}
+        (first, first_parts), (second, second_parts) = (self.margin(*half)._combine_parts() for half in halves)
+        shared = self.table.counts.sum([name for name in self.table.variables if not all(name in h for h in halves)])
+        return (first * second / shared.where(shared > 0, 1)), first_parts | second_parts

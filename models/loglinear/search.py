@@ -1,0 +1,166 @@
+"""Search over graphs and their colourings."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from crossbayes.inference.seeds import resolve_seed
+from crossbayes.models.cells import Cells
+from crossbayes.models.loglinear.base import checked_scale
+from crossbayes.models.loglinear.design import check_design_size
+from crossbayes.models.loglinear.search_result import Search
+from crossbayes.models.loglinear.space import ABSENT, BLACK, GraphSpace
+from crossbayes.models.loglinear.weighing import Found, weigh_all, weigh_by_walks
+from crossbayes.models.record import Record
+from crossbayes.models.subject import Subject, keywords
+from crossbayes.tables.errors import InputError, one_of, whole_number
+from crossbayes.tables.table import homologous_groups
+
+MAX_CELLS = 16_384
+MAX_EXHAUSTIVE = 3_000_000
+_ROUTINE_EXHAUSTIVE = 2e10  # graphs × cells × parameters² that take about a minute
+_KEPT_MODELS = 1_000
+
+
+class GraphSearch(Subject):
+    """The specification of a search."""
+
+    def __init__(self, table: Any, *, homologous: Any = None, given: Any = None, prior_scale: float = 1.0) -> None:
+        super().__init__(table)
+        self.homologous = homologous_groups(homologous, self.table.variables)
+        for group in self.homologous:
+            self.table.shared_scale(group)
+        self.prior_scale = checked_scale(prior_scale)
+        if self.table.values.size > MAX_CELLS:
+            raise InputError(
+                f"The table has {self.table.values.size:,} cells, and a search is limited to {MAX_CELLS:,}. "
+                "Pick fewer variables with variables= or table.margin()."
+            )
+        self._cells = Cells(self.table, given)
+        if len(self.table.variables) < 2:
+            raise InputError("A search needs at least two variables.")
+
+    title = "Search over graphs"
+
+    def options(self) -> dict[str, Any]:
+        groups = [list(group) for group in self.homologous]
+        return {"homologous": groups or None, "given": self._cells.given or None, "prior_scale": self.prior_scale}
+
+    def facts(self) -> dict[str, str]:
+        colours = "; ".join(", ".join(group) for group in self.homologous)
+        return {
+            "Graphs": f"all, with colours among {colours}" if colours else "all, with black edges only",
+            "Likelihood": self._cells.sampling_plan(),
+            "Prior": f"every distinct model equally likely; unit-information coefficients of scale {self.prior_scale:g}",
+            "Evidence": "Laplace's method",
+        }
+
+    def _result_type(self, kind: str) -> type[Search]:
+        return {"search": Search}[kind]
+
+    def _code(self) -> str:
+        return f"cb.search(table, {keywords(self.options())}"
+
+    def space(self) -> GraphSpace:
+        """Give the graphs to search."""
+        return GraphSpace(self._cells, self.homologous, self.prior_scale)
+
+    def run(self, method: str, max_steps: int, seed: int, executor: Any, progressbar: bool) -> Search:
+        """Search, and warn if the walks disagree."""
+        space, cells = self.space(), len(self._cells)
+        count = space.count()
+        if method == "auto":
+            routine = count <= 200_000 and count * cells * max(20, cells / 4) ** 2 <= _ROUTINE_EXHAUSTIVE
+            method = "exhaustive" if routine and cells <= 2_048 else "stochastic"
+        settings: dict[str, Any] = {"method": method}
+        if method == "exhaustive":
+            if count > MAX_EXHAUSTIVE:
+                raise InputError(
+                    f"There are {count:.3g} graphs, past the limit of {MAX_EXHAUSTIVE:,} for an exhaustive search. "
+                    "Use method='stochastic'."
+                )
+            check_design_size(cells, self.table.values.size)
+            found, steps = weigh_all(space, executor, progressbar), 0
+        else:
+            found, steps = weigh_by_walks(space, max_steps, seed, executor, progressbar)
+            settings["max_steps"] = max_steps
+        result = Search(self, self._tree(space, found, steps), Record(seed, settings))
+        result._complete()
+        result._warn_if_unreliable()
+        return result
+
+    def _tree(self, space: GraphSpace, found: Found, steps: int) -> xr.DataTree:
+        cells, graphs, weights = self._cells, found.graphs, found.probabilities
+        best = np.argsort(-found.scores[:, 0], kind="stable")[:_KEPT_MODELS]
+        likeliest = np.argsort(-weights, kind="stable")
+        averaged = likeliest[: min(20_000, np.searchsorted(weights[likeliest].cumsum(), 0.9999) + 1)]
+        expected = np.zeros(len(cells))
+        for part in np.array_split(averaged, -(-len(averaged) // 200)):
+            expected += space.score(list(map(tuple, graphs[part].tolist())), weights[part])[1]
+        same_colour = np.zeros((len(space.pairs),) * 2)
+        for edge in np.flatnonzero((graphs > BLACK).any(axis=0)):
+            same_colour[edge] = (weights * (graphs[:, edge] > BLACK)) @ (graphs == graphs[:, [edge]])
+        labels = [f"{i}-{j}" for i, j in space.pairs]
+        dataset = xr.Dataset(
+            {
+                "state": (("model", "edge"), graphs[best]),
+                "log_evidence": ("model", found.scores[best, 0] + cells.log_coefficient),
+                "n_parameters": ("model", found.scores[best, 1].astype(np.int64) + len(cells.members)),
+                "probability": ("model", weights[best]),
+                "edge_probability": ("edge", weights @ (graphs != ABSENT)),
+                "edge_mcse": ("edge", found.edge_errors),
+                "same_colour": (("edge", "other_edge"), same_colour),
+                "cell_probability": ("cell", cells.normalised(expected + (cells.sizes == 0))),
+                "n_models": len(graphs),
+                "coverage": found.coverage,
+                "steps": steps,
+            },
+            {"model": np.arange(len(best)), "edge": labels, "other_edge": labels, "cell": cells.labels},
+        )
+        return xr.DataTree.from_dict({"search": dataset})
+
+
+def search(
+    table: Any,
+    *,
+    homologous: Sequence[Sequence[str]] | None = None,
+    given: Any = None,
+    prior_scale: float = 1.0,
+    method: str = "auto",
+    max_steps: int = 32_000,
+    executor: Any = None,
+    random_seed: int | np.random.Generator | None = None,
+    progressbar: bool = True,
+) -> Search:
+    """Weigh all graphical models of a table. Graphs that give the same model count once.
+
+    Parameters
+    ----------
+    table : Table
+    homologous : list of list of str, optional
+        Groups of variables on one scale, whose edges may be coloured. Without it, only black graphs.
+    given, prior_scale
+        As for `QuasiSymmetric`.
+    method : {"auto", "exhaustive", "stochastic"}
+        "auto" is exhaustive where that takes about a minute or less.
+    max_steps : int
+        The most steps that each of a stochastic search's eight walks takes. They stop sooner if they agree.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+    random_seed : int or numpy.random.Generator, optional
+    progressbar : bool
+
+    Returns
+    -------
+    Search
+
+    Examples
+    --------
+    >>> found = cb.search(cb.datasets.load("gss_abortion"), random_seed=1)
+    >>> round(float(found.edge_probabilities.loc["defect", "health"]), 2)
+    1.0
+    """
+    subject = GraphSearch(table, homologous=homologous, given=given, prior_scale=prior_scale)
+    method = one_of("method", method, ("auto", "exhaustive", "stochastic"))
+    return subject.run(method, whole_number("max_steps", max_steps, 100), resolve_seed(random_seed), executor, progressbar)

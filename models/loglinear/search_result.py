@@ -1,0 +1,173 @@
+"""What a search over graphs found."""
+
+import itertools
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from crossbayes.diagnostics.checks import Check, Diagnosis
+from crossbayes.inference.evidence import log_normaliser
+from crossbayes.inference.seeds import child_seed
+from crossbayes.models.loglinear.fit import spell_independences
+from crossbayes.models.loglinear.graph import spell_edges
+from crossbayes.models.loglinear.quasi_symmetric import QuasiSymmetric
+from crossbayes.models.loglinear.space import ABSENT, BLACK
+from crossbayes.models.loglinear.weighing import MAX_EDGE_ERROR
+from crossbayes.models.result import Plots, Result
+from crossbayes.models.subject import keywords
+from crossbayes.tables.errors import InputError, listing, whole_number
+
+if TYPE_CHECKING:
+    from crossbayes.models.loglinear.search import GraphSearch  # noqa: F401
+
+_COLOURS = ("red", "blue", "green", "orange", "purple")
+_SPOT_CHECKS = 5
+_MAX_LAPLACE_DRIFT = 0.5
+
+
+class Search(Result["GraphSearch"]):
+    """The posterior over graphs, as `search` returns it. Plots: "edges" and "graph".
+
+    Examples
+    --------
+    >>> found = cb.search(cb.datasets.load("gss_abortion"), random_seed=1)
+    >>> found.best().mle().df
+    6
+    """
+
+    _kind = "search"
+
+    @property
+    def _found(self) -> xr.Dataset:
+        return self.idata["search"].to_dataset()
+
+    @property
+    def _pairs(self) -> list[tuple[int, int]]:
+        return [(int(i), int(j)) for i, j in (label.split("-") for label in self._found["edge"].to_numpy())]
+
+    def _edge_names(self) -> list[str]:
+        return [spell_edges(self.table.variables, {pair: None}) for pair in self._pairs]
+
+    def _edges(self, rank: int) -> dict[tuple[int, int], str | None]:
+        states = self._found["state"][rank].to_numpy().tolist()
+        names = itertools.chain(_COLOURS, (f"colour {k}" for k in itertools.count(len(_COLOURS) + 1)))
+        colours = dict(zip(sorted({state for state in states if state > BLACK}), names, strict=False))
+        return {pair: colours.get(state) for pair, state in zip(self._pairs, states, strict=True) if state != ABSENT}
+
+    def best(self, rank: int = 0) -> QuasiSymmetric:
+        """Give the model with the highest evidence, or the one at another row of `summary`, ready to fit."""
+        if whole_number("rank", rank, 0) >= self._found.sizes["model"]:
+            raise InputError(f"Only the best {self._found.sizes['model']:,} models are kept; rank counts from 0.")
+        names, options = self.table.variables, self.model.options()
+        edges = {(names[i], names[j]): colour for (i, j), colour in self._edges(rank).items()}
+        return QuasiSymmetric(self.table, edges, given=options["given"], prior_scale=options["prior_scale"])
+
+    def summary(self, *, top: int = 20) -> pd.DataFrame:
+        """List the best graphs: ``edges``, ``probability``, ``log_evidence`` and ``n_parameters``."""
+        count = min(whole_number("top", top, 1), self._found.sizes["model"])
+        frame = self._found[["probability", "log_evidence", "n_parameters"]].isel(model=slice(count)).to_dataframe()
+        frame.insert(0, "edges", [spell_edges(self.table.variables, self._edges(rank)) for rank in range(count)])
+        return frame.rename_axis("rank")
+
+    def _square(self, name: str, fixed: float) -> pd.DataFrame:
+        size = len(self.table.variables)
+        values = fixed * (1 - np.eye(size))
+        for (i, j), value in zip(self._pairs, self._found[name].to_numpy(), strict=True):
+            values[i, j] = values[j, i] = min(value, 1)
+        return pd.DataFrame(values, list(self.table.variables), list(self.table.variables))
+
+    @property
+    def edge_probabilities(self) -> pd.DataFrame:
+        """The posterior probability of each edge, as a symmetric table with zeros on its diagonal."""
+        return self._square("edge_probability", 1.0)
+
+    @property
+    def edge_mcse(self) -> pd.DataFrame:
+        """The Monte Carlo error of `edge_probabilities`: zero after an exhaustive search."""
+        return self._square("edge_mcse", 0.0)
+
+    @property
+    def same_colour_probabilities(self) -> pd.DataFrame:
+        """The probability that two homologous edges share a colour; on the diagonal, that one has a colour."""
+        groups = [set(self.table.axes(group)) for group in self.model.homologous]
+        kept = [k for k, pair in enumerate(self._pairs) if any(set(pair) <= group for group in groups)]
+        names = self._edge_names()
+        return pd.DataFrame(self._found["same_colour"].to_numpy(), names, names).iloc[kept, kept]
+
+    @property
+    def cell_probabilities(self) -> xr.DataArray:
+        """Each model's cell probabilities at its posterior mode, averaged over the models."""
+        values = self.model._cells.spread(self._found["cell_probability"].to_numpy())
+        return self.table.counts.copy(data=values).rename(None)
+
+    def _complete(self) -> None:
+        """Correct Laplace's method on the best few models, to see whether it could mislead."""
+        rows = []
+        for rank in range(min(_SPOT_CHECKS, self._found.sizes["model"])):
+            model = self.best(rank)
+            value = float(self._found["log_evidence"][rank]) - model._cells.log_coefficient
+            if model._size:
+                sampled = log_normaliser(model._density(), 0, "importance", child_seed(self.seed, rank), None, False)
+                rows.append((sampled.value - value, sampled.mcse))
+        corrections = np.reshape(rows, (-1, 2))
+        self.idata["spot_check"] = xr.Dataset({"correction": ("rank", corrections[:, 0]), "mcse": ("rank", corrections[:, 1])})
+
+    def diagnose(self) -> Diagnosis:
+        """Check that the walks agree, and that Laplace's method ranks the best models as sampling does."""
+        found = self._found
+        if self.settings["method"] == "exhaustive":
+            checks = [Check("convergence", "sampler", True, 0.0, f"All {int(found['n_models']):,} distinct models were scored.")]
+        else:
+            error = float(found["edge_mcse"].max())
+            detail = (
+                f"After {int(found['steps']):,} steps each, the walks put the largest error of an edge probability at "
+                f"{error:.3f} (limit {MAX_EDGE_ERROR}). Models weighed exactly hold {float(found['coverage']):.1%} of the posterior."
+            )
+            advice = "Try a larger max_steps=, or fewer variables."
+            checks = [Check("convergence", "sampler", error <= MAX_EDGE_ERROR, error, detail, advice)]
+        corrections = self.idata["spot_check"]["correction"].to_numpy()
+        drift = float(np.ptp(corrections)) if len(corrections) else 0.0
+        detail = f"Sampling moves the log Bayes factors among the best {len(corrections)} models by up to {drift:.2f} (limit {_MAX_LAPLACE_DRIFT})."
+        advice = "The table is too sparse for Laplace's method. Weigh the leading models with cb.compare."
+        return Diagnosis([*checks, Check("laplace", "sampler", drift <= _MAX_LAPLACE_DRIFT, drift, detail, advice)])
+
+    def findings(self) -> list[str]:
+        """Name the best graph and the edges that are in doubt."""
+        top, found = self.summary(top=1).iloc[0], self._found
+        sentences = [f"Of {int(found['n_models']):,} distinct models scored, the best has probability {top['probability']:.2f}: {top['edges']}."]
+        if statements := spell_independences(self.best().graph):
+            sentences.append(f"In it, {'; '.join(statements[:4])}{'; and more' * (len(statements) > 4)}.")
+        chances = pd.Series(found["edge_probability"].to_numpy(), self._edge_names())
+        if len(sure := chances[chances >= 0.95]):
+            sentences.append(f"Edges with probability 0.95 or more: {listing(sure.index)}.")
+        if len(doubtful := chances[chances.between(0.2, 0.95, inclusive="left")].sort_values(ascending=False)):
+            sentences.append(f"Edges in doubt: {listing(f'{edge} ({chance:.2f})' for edge, chance in doubtful.items())}.")
+        return sentences
+
+    def _plots(self) -> Plots:
+        from crossbayes.models.loglinear.plots import plot_edges, plot_graph
+
+        graph = self.best().graph
+        return {
+            "edges": ("The probability of each edge, averaged over all models.", lambda: plot_edges(self.edge_probabilities)),
+            "graph": ("The graph with the highest evidence.", lambda: plot_graph(graph.nodes, graph.edges, "The best graph")),
+        }
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"The best graphs": self.summary(top=10)}
+        if 0 < len(same := self.same_colour_probabilities) <= 10:
+            tables["The probability that two edges share a colour"] = same.round(3).rename_axis("edge")
+        return tables
+
+    def _code(self) -> str:
+        return f"found = {self.model._code()}, {keywords({**self.settings, 'random_seed': self.seed})})"
+
+    def _repeat(self, progressbar: bool) -> Self:
+        steps = self.settings.get("max_steps", 0)
+        return self.model.run(self.settings["method"], steps, self.seed, None, progressbar)  # type: ignore[return-value]
+
+    def _estimates(self) -> pd.DataFrame:
+        found = self._found
+        return pd.DataFrame({"value": found["edge_probability"].to_numpy(), "error": found["edge_mcse"].to_numpy() + 1e-4})

@@ -1,0 +1,180 @@
+"""The graphs that a search ranges over, and their evidence by Laplace's method."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from crossbayes.inference.kernel import compiled
+from crossbayes.models.cells import Cells
+from crossbayes.models.loglinear.design import check_design_size, group_indicators, independent_basis
+from crossbayes.models.loglinear.graph import complete_sets, graph_blocks
+from crossbayes.models.loglinear.kernel import data_arrays, find_mode
+from crossbayes.models.loglinear.terms import Block, Coding
+
+Graph = tuple[int, ...]
+"""The state of each free edge: absent, black, or a colour, which is numbered from the first edge that has it."""
+
+ABSENT, BLACK, FIRST_COLOUR = 0, 1, 2
+
+
+@compiled
+def _orthonormalise(columns: np.ndarray) -> int:
+    """Gram–Schmidt on the rows, in place, to length √K. Give the rank; the basis is in the first rows."""
+    rank, cells = 0, columns.shape[1]
+    for j in range(len(columns)):
+        row = columns[j]
+        for k in range(rank):
+            overlap = 0.0
+            for c in range(cells):
+                overlap += row[c] * columns[k, c] / cells
+            for c in range(cells):
+                row[c] -= overlap * columns[k, c]
+        square = 0.0
+        for c in range(cells):
+            square += row[c] ** 2 / cells
+        if square > 1e-12:
+            for c in range(cells):
+                columns[rank, c] = row[c] / np.sqrt(square)
+            rank += 1
+    return rank
+
+
+@compiled
+def _score(
+    library: np.ndarray,
+    picks: np.ndarray,
+    ends: np.ndarray,
+    orthogonal: bool,
+    probe: np.ndarray,
+    counts: np.ndarray,
+    groups: np.ndarray,
+    totals: np.ndarray,
+    scale: float,
+    weights: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give each model's evidence, rank and fingerprint, and the weighted sum of their expected counts."""
+    cells = library.shape[1]
+    out, means, averaged = np.zeros((len(ends), 3)), np.empty(cells), np.zeros(cells)
+    for m in range(len(ends)):
+        chosen = picks[ends[m - 1] if m else 0 : ends[m]]
+        columns = np.empty((len(chosen), cells))
+        for j in range(len(chosen)):
+            for c in range(cells):
+                columns[j, c] = library[chosen[j], c]
+        rank = len(chosen) if orthogonal else _orthonormalise(columns)
+        out[m, 0], out[m, 1] = find_mode(columns[:rank], counts, groups, totals, scale, means)[2], rank
+        for j in range(rank):
+            overlap = 0.0
+            for c in range(cells):
+                overlap += columns[j, c] * probe[c]
+            out[m, 2] += overlap**2 / cells
+        for c in range(cells):
+            averaged[c] += weights[m] * means[c]
+    return out, averaged
+
+
+class GraphSpace:
+    """All graphs on a table's variables, with colours allowed within homologous groups."""
+
+    def __init__(self, cells: Cells, homologous: Sequence[Sequence[str]], scale: float) -> None:
+        table = cells.table
+        self.cells, self.scale, self.size = cells, scale, len(table.variables)
+        self.fixed = list(itertools.combinations(cells.given_axes, 2))
+        self.pairs = [pair for pair in itertools.combinations(range(self.size), 2) if pair not in self.fixed]
+        group_of = {table.axis(name): k for k, group in enumerate(homologous) for name in group}
+        self.families = [group_of.get(i) if group_of.get(i) == group_of.get(j) else None for i, j in self.pairs]
+        self._binary = [table.shape[i] <= 2 for i, _ in self.pairs]
+        self._orthogonal = bool(table.admissible.all()) and not cells.given
+        self._coding, self._data = Coding(cells), data_arrays(cells)
+        self._intercepts = independent_basis(group_indicators(cells))[0]
+        # Two graphs give one model when their spaces hold the same share of a random vector.
+        self._probe = np.random.default_rng(0).standard_normal(len(cells))
+        self._library, self._used = np.empty((64, len(cells))), 0
+        self._rows: dict[Any, list[int]] = {}
+
+    def count(self) -> int:
+        """Count the graphs."""
+        total = 2 ** self.families.count(None)
+        for family in set(self.families) - {None}:
+            edges, bell = self.families.count(family), [1]
+            for n in range(edges):
+                bell.append(sum(math.comb(n, k) * bell[k] for k in range(n + 1)))
+            total *= sum(math.comb(edges, k) * 2 ** (edges - k) * bell[k] for k in range(edges + 1))
+        return total
+
+    def choices(self, graph: Sequence[int], edge: int) -> list[int]:
+        """List the states open to an edge, given the others. The last colour is a new one."""
+        family = self.families[edge]
+        if family is None:
+            return [ABSENT, BLACK]
+        shared = {s for k, s in enumerate(graph) if k != edge and s >= FIRST_COLOUR and self.families[k] == family}
+        return [ABSENT, BLACK, *sorted(shared), -1]
+
+    def with_state(self, graph: Sequence[int], edge: int, state: int) -> Graph:
+        """Set one edge, and renumber the colours."""
+        changed = (*graph[:edge], state, *graph[edge + 1 :])
+        if self.families[edge] is None:
+            return changed
+        return tuple(s if s in (ABSENT, BLACK) else FIRST_COLOUR + changed.index(s) for s in changed)
+
+    def all_graphs(self) -> Iterator[Graph]:
+        """Yield every graph."""
+        if set(self.families) == {None}:
+            return itertools.product((ABSENT, BLACK), repeat=len(self.pairs))
+        graphs: list[Graph] = [()]
+        for edge in range(len(self.pairs)):
+            graphs = [self.with_state(graph, edge, state) for graph in graphs for state in self.choices(graph, edge)]
+        return iter(graphs)
+
+    def plainest(self, graph: Graph) -> tuple[Graph, int]:
+        """Blacken the colours that say nothing, and count the graphs that differ only in those.
+
+        A colour on a single edge says nothing between two-level variables.
+        """
+        idle = [
+            k
+            for k, state in enumerate(graph)
+            if self.families[k] is not None and self._binary[k] and state != ABSENT
+            if state == BLACK or graph.count(state) == 1
+        ]
+        return (tuple(BLACK if k in idle else s for k, s in enumerate(graph)) if idle else graph), 2 ** len(idle)
+
+    def edges(self, graph: Sequence[int]) -> dict[tuple[int, int], int | None]:
+        """Give a graph's edges and their colours."""
+        free = {pair: None if s == BLACK else s for pair, s in zip(self.pairs, graph, strict=True) if s != ABSENT}
+        return dict.fromkeys(self.fixed) | free
+
+    def _block_rows(self, key: Any) -> list[int]:
+        """Put a block's columns, or a free term's, into the library."""
+        block = key if isinstance(key, Block) else Block.free(key)
+        check_design_size(len(self.cells), block.width(self.cells.table.shape))
+        columns = self._coding.columns(block)
+        columns = (columns - self._intercepts @ (self._intercepts.T @ columns)).T
+        columns = columns[np.abs(columns).max(axis=1, initial=0) > 1e-9]
+        if self._used + len(columns) > len(self._library):
+            self._library = np.concatenate([self._library, np.empty((self._used + len(columns), len(self.cells)))])
+        rows = self._rows[key] = list(range(self._used, self._used + len(columns)))
+        self._library[rows] = columns / np.sqrt((columns**2).mean(axis=1, keepdims=True))
+        self._used += len(columns)
+        return rows
+
+    def score(self, graphs: Sequence[Graph], weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Give each graph's log evidence, free parameters and fingerprint, and the weighted expected counts."""
+        picks: list[int] = []
+        ends = []
+        for graph in graphs:
+            start = len(picks)
+            if max(graph) > BLACK:
+                keys: Sequence[Any] = graph_blocks(self.size, self.edges(graph))
+            else:
+                keys = complete_sets(self.size, [*self.fixed, *itertools.compress(self.pairs, graph)])
+            for key in keys:
+                picks += self._rows[key] if key in self._rows else self._block_rows(key)
+            check_design_size(len(self.cells), len(picks) - start)
+            ends.append(len(picks))
+        weights = np.zeros(len(graphs)) if weights is None else weights
+        arrays = np.array(picks, dtype=np.int64), np.array(ends)
+        return _score(self._library, *arrays, self._orthogonal, self._probe, *self._data, self.scale, weights)

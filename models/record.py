@@ -1,0 +1,32 @@
+"""What every result records so that it can be repeated."""
+
+import functools
+import platform
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+_LIBRARIES = ("crossbayes", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "sympy", "xarray", "pandas")
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    from llvmlite.binding import get_host_cpu_name
+
+    # Kernels are compiled for the processor at hand, whose vector width decides the rounding of sums.
+    processor = f"{platform.system()} {platform.machine()} {get_host_cpu_name()}"
+    return {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version(), "processor": processor}
+
+
+def versions() -> dict[str, str]:
+    """Give the versions of everything that can change a draw."""
+    return dict(_versions())
+
+
+@dataclass(frozen=True)
+class Record:
+    """The seed, the settings really used, and the library versions."""
+
+    seed: int
+    settings: dict[str, Any]
+    versions: dict[str, str] = field(default_factory=versions)
