@@ -89,13 +89,17 @@ class Diagnosis:
         """Whether the results stay put when the prior is made a little stronger or weaker."""
         return not self.failures("prior")
 
+    def _explanation(self, subject: str) -> str:
+        failed = self.failures(subject)
+        return " ".join([*(check.detail for check in failed), *dict.fromkeys(check.advice for check in failed)])
+
     def verdict(self) -> str:
         """Say in a sentence or two how far the result can be trusted."""
         if not self.ok:
-            return "Do not rely on these numbers. " + " ".join(c.message for c in self.failures("sampler"))
+            return "Do not rely on these numbers. " + self._explanation("sampler")
         parts = ["The computation passed its checks."]
         if not self.model_ok:
-            parts += ["But the model does not fit the data.", *(c.message for c in self.failures("model"))]
+            parts += ["But the model does not fit the data.", self._explanation("model")]
         if not self.prior_ok:
             parts.append("Some results lean on the prior.")
         return " ".join(parts)

@@ -107,7 +107,7 @@ def _tempering(density: Density, cost: float, seed: int, executor: Any, progress
     with progress("Tempering", 1, progressbar) as advance:
         ladder = ParticleLadder(family, Climb(seed, _PARTICLES, executor, on_rung=advance))
         ladder.climb_to(1.0)
-        ladder.refine(_TARGET_ERROR, _REFINING_BUDGET)
+        ladder.refine({1.0: _TARGET_ERROR}, _REFINING_BUDGET)
     integral = ladder.integral()
     value = integral.value[-1] + peak + size / 2 * math.log(2 * math.pi) + _log_jacobian(density)
     return Evidence(float(value), float(integral.error[-1]), "tempering", bool(integral.reliable[-1]), seed)

@@ -17,7 +17,7 @@ from crossbayes.inference.kernel import (
     reals,
 )
 
-LANES = 64
+LANES = 128
 
 
 @compiled

@@ -16,7 +16,6 @@ _RUN_LENGTH = 2.2  # a quarter period of a unit normal, at the typical particle'
 _MAX_LEAPFROGS = 256
 _MAX_MOVES = 8
 _LEFT_CORRELATION = 0.35
-LENGTHEN = 4.0
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ def _resampled(population: Population, beta: float, rng: np.random.Generator) ->
 
 def _leapfrogs(step: float) -> int:
     """Lengthen the moves as the family stiffens, but more slowly than would cross it in one go."""
-    return math.ceil(min(_RUN_LENGTH / step, max(8, LENGTHEN / math.sqrt(step)), _MAX_LEAPFROGS))
+    return math.ceil(min(_RUN_LENGTH / step, max(8, 2 / math.sqrt(step)), _MAX_LEAPFROGS))
 
 
 def scout(

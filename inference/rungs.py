@@ -37,7 +37,6 @@ def next_beta(energies: np.ndarray, beta: float, target: float, kept_share: floa
     while not keeps_enough(step):
         step *= 0.9
     if beta == 0:
-        # The first panel is integrated in β itself, which only suits a short step.
         return target if step == target and keeps_enough(4 * step) else step / 4
     # Equal steps in log β reach the target without a sliver at the end.
     count = np.ceil(np.log(target / beta) / np.log1p(step / beta) - 1e-9)
@@ -73,16 +72,16 @@ def _pooled(logs: np.ndarray) -> np.ndarray:
 
 
 def integrate(rungs: Sequence[Rung]) -> Integral:
-    """Take the thermodynamic integral from β = 0, in log β after the first panel."""
+    """Take the thermodynamic integral in log β, where the integrand levels off.
+
+    The first short step up from β = 0 has no logarithm. It is weighed directly, from exact draws.
+    """
     beta = np.array([rung.beta for rung in rungs])
     mean, variance, stones = (np.array([getattr(r, name) for r in rungs]) for name in ("mean", "variance", "stone"))
     height = -beta[1:, None] * mean[1:]
     slope = height + beta[1:, None] ** 2 * variance[1:]
     log_beta = np.log(beta[1:])
-    panels = np.vstack(
-        [np.zeros_like(mean[:1]), _panels(beta[:2], -mean[:2], variance[:2]), _panels(log_beta, height, slope)]
-    )
-    paths = panels.cumsum(axis=0)
+    paths = np.vstack([stones[:2], _panels(log_beta, height, slope)]).cumsum(axis=0)
 
     # The rule is of fourth order: doubling the panels multiplies its error by 16.
     coarse = _panels(log_beta[::2], height[::2], slope[::2]).cumsum(axis=0)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -74,8 +74,8 @@ class Ladder(ABC):
     def _advance(self, target: float) -> None:
         """Add one or more rungs towards ``target``."""
 
-    def refine(self, error: float, budget: float) -> None:
-        """Add replicates, as far as ``budget`` more work allows, to bring the sampling error to ``error``."""
+    def refine(self, errors: Mapping[float, float], budget: float) -> None:
+        """Add replicates, within ``budget`` more work, until the sampling error at each β is as asked."""
         return
 
     def integral(self) -> Integral:
@@ -102,7 +102,7 @@ class ParticleLadder(Ladder):
         self._legs: list[slice] = []
 
     def _work(self, stages: list[particles.Stage]) -> float:
-        gradients = sum(leapfrogs + 6 for stage in stages for _, leapfrogs in stage.moves)
+        gradients = sum(leapfrogs + 10 for stage in stages for _, leapfrogs in stage.moves)
         return gradients * self.family.cost * self.climb.size
 
     def _follow(self, populations: list[particles.Population], first_replicate: int, leg: slice) -> list[Rung]:
@@ -126,15 +126,18 @@ class ParticleLadder(Ladder):
         self._legs.append(slice(first, len(self._stages)))
         self.rungs += self._follow(self._populations, 0, self._legs[-1])
 
-    def refine(self, error: float, budget: float) -> None:
-        integral = self.integral()
-        reached = integral.sampling_error[integral.reliable].max()
-        if reached <= error:
-            return
-        wanted = math.ceil(self.replicates * ((reached / error) ** 2 - 1))
-        count = min(wanted, int(budget / self._work(self._stages)), _MAX_REPLICATES - self.replicates)
-        if count < 2:
-            return
+    def refine(self, errors: Mapping[float, float], budget: float) -> None:
+        limit = self.work + budget
+        while self._stages:
+            integral = self.integral()
+            allowed = np.array([errors.get(beta, np.inf) for beta in integral.beta])
+            excess = (integral.sampling_error / allowed)[integral.reliable].max(initial=0)
+            affordable = min(int((limit - self.work) / self._work(self._stages)), _MAX_REPLICATES - self.replicates)
+            if excess <= 1 or affordable < 2:
+                return
+            self._add_replicates(min(max(4, math.ceil(self.replicates * (excess**2 - 1))), affordable))
+
+    def _add_replicates(self, count: int) -> None:
         added = [self._start(self.replicates + k) for k in range(count)]
         rungs = [self._ground(added)]
         for leg in self._legs:

@@ -16,10 +16,10 @@ from crossbayes.diagnostics.sensitivity import sensitivity_check
 from crossbayes.inference.dirichlet import TINY
 from crossbayes.inference.seeds import stream
 from crossbayes.models.intervals import Interval
-from crossbayes.models.model import MAX_VALUES, ROUTINE_VALUES, Draws, Model
+from crossbayes.models.model import ROUTINE_VALUES, Draws, Model
 from crossbayes.models.result import Plots, Result
 from crossbayes.models.subject import keywords
-from crossbayes.tables.errors import InputError, one_of, warn
+from crossbayes.tables.errors import one_of, warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -103,11 +103,7 @@ class Fit[M: Model](Result[M]):
 
     def _predictive(self, draws: Draws, group: str) -> Draws:
         cells, rng = self.model._cells, stream(self.seed, group)
-        if self._count * len(cells) > MAX_VALUES:
-            raise InputError(
-                f"{group} would hold {self._count * len(cells):,} counts, past the limit of {MAX_VALUES:,}. "
-                "Fit with fewer draws=."
-            )
+        self.model._check_per_cell(self._count, group)
         return {"counts": np.concatenate([cells.simulate(p, rng) for _, p in self._blocks(draws)])}
 
     def _group(self, group: str) -> xr.Dataset:

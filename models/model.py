@@ -105,6 +105,13 @@ class Model[F: "Fit"](Subject):
     def _sample_density(self, density: Density, settings: Settings, run: Run) -> tuple[np.ndarray, Stats]:
         return (sample_nuts if settings.sampler == "nuts" else sample_metropolis)(density, settings, run)
 
+    def _check_per_cell(self, draws: int, what: str) -> None:
+        if draws * len(self._cells) > MAX_VALUES:
+            raise InputError(
+                f"{what} would hold {draws * len(self._cells):,} values, past the limit of {MAX_VALUES:,}. "
+                "Fit with fewer draws=."
+            )
+
     def _with_counts(self, counts: np.ndarray) -> Self:
         """Give a twin that models other counts, sharing all that does not depend on them."""
         twin = copy.copy(self)

@@ -35,7 +35,7 @@ class Rerun:
     agrees: bool
     exact: bool
     message: str
-    result: "Result"
+    result: Any
 
     def __repr__(self) -> str:
         return self.message
@@ -171,9 +171,11 @@ class Result[S: Subject](ABC):
         >>> cb.load(fit.save("pearson.nc")).seed
         1
         """
+        return storage.write(path, self._saved())
+
+    def _saved(self) -> storage.Saved:
         record = Record(self.seed, self.settings, self.versions)
-        name = type(self.model).__name__
-        return storage.write(path, storage.Saved(self._kind, name, self.model.options(), self.table, record, self.idata))
+        return storage.Saved(self._kind, type(self.model).__name__, self.model.options(), self.table, record, self.idata)
 
     def rerun(self, *, progressbar: bool = True) -> Rerun:
         """Repeat the analysis: it must agree exactly on the same versions, else within Monte Carlo error.

@@ -33,8 +33,8 @@ class Saved:
     idata: xr.DataTree
 
 
-def write(path: str | os.PathLike[str], saved: Saved) -> Path:
-    """Write one netCDF file. An existing one is replaced only once the new one is whole."""
+def as_tree(saved: Saved) -> xr.DataTree:
+    """Put everything into one tree."""
     table = saved.table
     specification = {
         "kind": saved.kind,
@@ -58,8 +58,13 @@ def write(path: str | os.PathLike[str], saved: Saved) -> Path:
             "admissible": ("table_cell", table.admissible.ravel()),
         }
     )
+    return tree
+
+
+def write(path: str | os.PathLike[str], saved: Saved) -> Path:
+    """Write one netCDF file. An existing one is replaced only once the new one is whole."""
     with replacing(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+        as_tree(saved).to_netcdf(temporary, engine="h5netcdf")
     return Path(path)
 
 
@@ -81,13 +86,17 @@ def _opened(path: Path) -> xr.DataTree:
 def read(path: str | os.PathLike[str]) -> Saved:
     """Read a whole file into memory and close it."""
     file = Path(path).expanduser()
-    tree = _opened(file)
+    return from_tree(_opened(file), file.name)
+
+
+def from_tree(tree: xr.DataTree, name: str) -> Saved:
+    """Take a tree apart again. ``name`` is the file's, for errors."""
     found = tree.attrs.pop(_FORMAT_KEY, None)
     if not isinstance(found, int | np.integer) or found < 1:
-        raise InputError(f"{file.name} was not saved by crossbayes. If it is an ArviZ file, use az.from_netcdf.")
+        raise InputError(f"{name} was not saved by crossbayes. If it is an ArviZ file, use az.from_netcdf.")
     if found > FORMAT:
         raise InputError(
-            f"{file.name} is in format {found}, from a newer crossbayes; this one reads up to format {FORMAT}. "
+            f"{name} is in format {found}, from a newer crossbayes; this one reads up to format {FORMAT}. "
             "Upgrade crossbayes to open it."
         )
     try:
@@ -102,5 +111,5 @@ def read(path: str | os.PathLike[str]) -> Saved:
         record = Record(specification["seed"], specification["settings"], specification["versions"])
         kind, model, options = (specification[key] for key in ("kind", "model", "options"))
     except (KeyError, ValueError, TypeError, AttributeError) as error:
-        raise InputError(f"{file.name} is damaged: its specification cannot be read ({error}).") from error
+        raise InputError(f"{name} is damaged: its specification cannot be read ({error}).") from error
     return Saved(kind, model, options, table, record, tree.drop_nodes(_GROUP))

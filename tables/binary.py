@@ -110,7 +110,8 @@ class Events:
         )
 
 
-def _recognised(labels: Sequence[str]) -> list[str] | None:
+def recognised_positive(labels: Sequence[str]) -> list[str] | None:
+    """Pick the "yes" among labels such as yes/no or 1/0; None if they are of no known kind."""
     folded = {label.casefold() for label in labels}
     for yes, no in _OPPOSITES.items():
         if folded <= {yes, no}:
@@ -124,7 +125,7 @@ def _chosen(table: Table, variable: str, wanted: Any) -> list[str]:
     chosen = set()
     for label in map(as_label, as_list(wanted)):
         label = label if label in labels else by_folded.get(label.casefold(), label)
-        if label not in labels and len(labels) == 1 and _recognised([label, *labels]) is not None:
+        if label not in labels and len(labels) == 1 and recognised_positive([label, *labels]) is not None:
             continue  # an event that never happened has no label of its own in the table
         chosen.add(table.level_index(variable, label))
     return [labels[i] for i in sorted(chosen)]
@@ -145,7 +146,7 @@ def as_events(table: Table, positive: Any) -> Events:
     for variable, labels in table.levels.items():
         if variable in wanted:
             coding[variable] = _chosen(table, variable, wanted[variable])
-        elif (recognised := _recognised(labels)) is not None:
+        elif (recognised := recognised_positive(labels)) is not None:
             coding[variable] = recognised
         elif len(labels) <= 2:
             coding[variable] = [labels[-1]]

@@ -1,0 +1,64 @@
+"""Opening what was saved."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import crossbayes
+from crossbayes._analysis import Analysis
+from crossbayes.models import storage
+from crossbayes.models.subject import Subject
+from crossbayes.tables.errors import InputError, InputNotice
+
+
+def _subject_type(name: Any) -> type[Subject]:
+    """Find a model among the public names. A file can name nothing else."""
+    if name == "GraphSearch":
+        from crossbayes.models.loglinear.search import GraphSearch
+
+        return GraphSearch
+    found = getattr(crossbayes, name) if name in dir(crossbayes) else None
+    if not (isinstance(found, type) and issubclass(found, Subject)):
+        raise KeyError(name)
+    return found
+
+
+def _restored(saved: storage.Saved, name: str) -> Any:
+    if saved.kind == "analysis":
+        parts = [saved.idata[f"result_{k + 1}"].copy() for k in range(len(saved.idata.children))]
+        results = [_restored(storage.from_tree(part, name), name) for part in parts]
+        return Analysis(saved.table, dict(zip(saved.options["names"], results, strict=True)), saved.options["left_out"], saved.record.seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputNotice)  # told when the model was first made
+        subject = _subject_type(saved.model)(saved.table, **saved.options)
+    return subject._result_type(saved.kind)(subject, saved.idata, saved.record)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open a saved fit, Bayes factor curve, search or analysis.
+
+    Nothing is sampled, compiled or evaluated, and the file is closed again.
+
+    Parameters
+    ----------
+    path : path-like
+
+    Returns
+    -------
+    Fit, BayesFactorCurve, Search or Analysis
+
+    Examples
+    --------
+    >>> fit = cb.Linkset(cb.datasets.load("religion")).fit(random_seed=1)
+    >>> cb.load(fit.save("religion.nc")).summary().equals(fit.summary())
+    True
+    """
+    saved, name = storage.read(path), Path(path).name
+    try:
+        return _restored(saved, name)
+    except (KeyError, TypeError, IndexError) as error:
+        raise InputError(
+            f"{name} holds a {saved.kind} of {saved.model} that this crossbayes cannot open ({error}). "
+            "It is damaged, or comes from a newer version."
+        ) from error

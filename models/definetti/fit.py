@@ -1,0 +1,94 @@
+"""The posterior under a de Finetti prior at one concentration."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from crossbayes.models.fit import Fit
+from crossbayes.models.intervals import Interval
+from crossbayes.models.result import Plots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from crossbayes.models.definetti.model import DeFinetti  # noqa: F401
+
+_MAX_LISTED = 500
+
+
+class DeFinettiFit(Fit["DeFinetti"]):
+    """The posterior of `DeFinetti`. It holds ``p``, ``Q`` and, unless there are over 5,000, the ``residuals``.
+
+    Plots: "residuals", "probabilities", "trace" and "predictive".
+
+    Examples
+    --------
+    >>> fit = cb.DeFinetti(cb.datasets.load("pearson"), "homogeneity", given="sample").fit(random_seed=1)
+    >>> fit.summary().index.tolist()
+    ['Q', 'r1']
+    """
+
+    _misfit_advice = "The prior holds the table closer to the hypothesis than the data allow. Try a lower concentration=."
+    _prior_advice = "That is what a de Finetti prior is for; bayes_factors() shows which concentration the data support."
+
+    @property
+    def title(self) -> str:
+        return f"{self.model.title}, at B = {self.model.concentration:g}"
+
+    def _headline(self) -> xr.DataArray:
+        return self.idata["posterior"].to_dataset()["p"]
+
+    def summary(self, *, ci_prob: float | None = None) -> pd.DataFrame:
+        """Summarise Q and the residuals; of more than 500, the largest."""
+        draws, potential = self._draws, self.model._potential
+        sizes = np.abs(potential.residuals(draws["p"].mean(axis=0, keepdims=True))[0])
+        kept = np.sort(np.argsort(-sizes, kind="stable")[:_MAX_LISTED])
+        residuals = np.vstack([potential.residuals(block)[:, kept] for block in np.array_split(draws["p"], 8)])
+        values = self._by_chain(np.column_stack([draws["Q"], residuals]))
+        frame = Interval.of(ci_prob).summarise(values, ["Q", *(f"r{k + 1}" for k in kept)], "quantity")
+        return frame.assign(formula=["the sum of the squared residuals", *map(self.model._residual_text, kept)])
+
+    def probabilities(self, *, ci_prob: float | None = None) -> pd.DataFrame:
+        """Summarise each cell's probability, conditional on any ``given=`` variables."""
+        cells = self.model._cells
+        frame = Interval.of(ci_prob).summarise(self._headline().to_numpy(), cells.labels, "cell")
+        frame.insert(0, "n", cells.counts)
+        return frame
+
+    def findings(self, *, ci_prob: float | None = None) -> list[str]:
+        """Say how large the departure from the hypothesis is, and where it is clearest."""
+        interval, frame = Interval.of(ci_prob), self.summary(ci_prob=ci_prob)
+        sizes = np.sqrt(self._draws["Q"] / self.model.weights.sum())
+        typical = interval.spell(interval.summarise(self._by_chain(sizes), ["size"], "quantity").iloc[0], ".2g")
+        residuals = frame.iloc[1:]
+        clearest = residuals.loc[(residuals["mean"].abs() / residuals["sd"].clip(lower=1e-300)).idxmax()]
+        low, high = interval.columns
+        away = int(((residuals[low] > 0) | (residuals[high] < 0)).sum())
+        return [
+            f"At B = {self.model.concentration:g} the root mean square residual is {typical}, as posterior mean and {interval}.",
+            f"{away} of {len(residuals)} residual(s) have an interval that excludes zero. The clearest is "
+            f"{clearest['formula'][:160]} = {interval.spell(clearest, '.2g')}.",
+        ]
+
+    def _method_plots(self, *, ci_prob: float | None = None) -> Plots:  # type: ignore[override]
+        from crossbayes.diagnostics.plots import plot_forest
+
+        interval = Interval.of(ci_prob)
+
+        def residuals() -> "Figure":
+            frame = interval.for_plot(self.summary(ci_prob=ci_prob)).iloc[1:]
+            frame.index = frame.index + ": " + frame["formula"]
+            return plot_forest(frame, f"Residuals at B = {self.model.concentration:g}", f"mean and {interval}", 0)
+
+        def probabilities() -> "Figure":
+            return plot_forest(interval.for_plot(self.probabilities(ci_prob=ci_prob)), "Cell probabilities", f"mean and {interval}", None)
+
+        return {
+            "residuals": ("Each residual is zero when the hypothesis holds exactly.", residuals),
+            "probabilities": ("The cell probabilities, drawn towards the hypothesis by the prior.", probabilities),
+        }
+
+    def _tables(self, *, ci_prob: float | None = None) -> dict[str, pd.DataFrame]:
+        return {f"Q and the residuals, with the {Interval.of(ci_prob)}": self.summary(ci_prob=ci_prob)}

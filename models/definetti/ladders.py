@@ -1,0 +1,184 @@
+"""Climbing the prior and the posterior side by side, for a Bayes factor curve."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from crossbayes.inference.parallel import serial_blas
+from crossbayes.inference.progress import progress
+from crossbayes.inference.seeds import child_seed
+from crossbayes.inference.settings import Run
+from crossbayes.inference.tempering import LADDERS, Climb, Ladder
+from crossbayes.models.definetti.curve import BayesFactorCurve
+from crossbayes.models.definetti.kernel import Tempered
+from crossbayes.models.definetti.potential import Potential
+from crossbayes.models.intervals import Interval
+from crossbayes.models.record import Record
+from crossbayes.tables.errors import InputError, real_number, warn
+from crossbayes.tables.labels import as_list
+
+if TYPE_CHECKING:
+    from crossbayes.models.definetti.model import DeFinetti
+
+MAX_CONCENTRATION = 1e18
+_DEFAULT_GRID = [float(f"{10 ** (k / 4):.3g}") for k in range(4 * 14 + 1)]
+_SETTLED = 0.1
+TARGET_ERROR = 0.045
+_RELATIVE = 0.001  # a log Bayes factor in the hundreds needs no second decimal
+_BUDGET = 5e11  # arithmetic operations in gradients: about a minute on two cores
+_PARTICLES = {"smc": 768, "nuts": 500}
+_KEPT_RESIDUALS = 256
+
+
+def checked_concentration(value: Any) -> float:
+    """Check one B."""
+    return real_number("The concentration B", value, 0, MAX_CONCENTRATION)
+
+
+def checked_concentrations(values: Any) -> list[float]:
+    """Check several, and put them in order."""
+    stops = sorted({checked_concentration(value) for value in as_list(values)})
+    if not stops:
+        raise InputError("concentrations= is empty. Give at least one, or None for the default grid.")
+    return stops
+
+
+class Side:
+    """The prior's ladder or the posterior's."""
+
+    def __init__(self, potential: Potential, counts: np.ndarray | int, method: str, climb: Climb) -> None:
+        self._tempered = Tempered(potential, counts, method)
+        self.ladder: Ladder = LADDERS[method](self._tempered.family(), climb)
+        self._potential = potential
+
+    def draws(self, count: int) -> np.ndarray:
+        """Give cell probabilities from the top rung."""
+        return self._tempered.probabilities(self.ladder.sample(count))
+
+    def at(self, stops: Sequence[float]) -> pd.DataFrame:
+        """Give the integral and the mean energy at rungs already climbed."""
+        integral, energies = self.ladder.integral(), np.array([rung.mean for rung in self.ladder.rungs])
+        names = ("value", "stepping_stone", "sampling_error", "quadrature_error", "error", "reliable")
+        frame = pd.DataFrame({name: getattr(integral, name) for name in names}, integral.beta)
+        frame["energy"] = energies.mean(axis=1)
+        frame["energy_error"] = energies.std(axis=1, ddof=1) / math.sqrt(energies.shape[1])
+        frame["departure"] = np.sqrt(frame["energy"].clip(lower=0) * self._potential.scale / self._potential.weights.sum())
+        return frame.loc[list(stops)]
+
+
+def _has_settled(prior: pd.DataFrame, posterior: pd.DataFrame, limit: float | None) -> bool:
+    """Say whether the curve has reached its limit or, with none known, has been flat for a decade."""
+    curve = posterior["value"] - prior["value"]
+    last = curve.index[-1]
+    decade = curve.index >= last / 10.01
+    if last < 100 or not (prior["reliable"].all() and posterior["reliable"].all()):
+        return False
+    error = math.hypot(prior["error"].iloc[-1], posterior["error"].iloc[-1])
+    if limit is not None:
+        # One point near the limit may be the curve crossing it, so the one before must be near too.
+        gaps = np.abs(curve[decade].to_numpy()[-2:] - limit) - max(error, _RELATIVE * abs(limit))
+        return len(gaps) == 2 and bool(gaps[0] <= 2 * _SETTLED and gaps[1] <= _SETTLED / 3)
+    if decade.sum() < 2 or curve.index[decade][0] > last / 9:
+        return False
+    # A peak is flat too. Only where the posterior's own integrand has levelled off is the prior all that is left.
+    pull = (posterior["energy"] * posterior.index)[decade]
+    return bool(np.ptp(curve[decade]) <= max(_SETTLED, _RELATIVE * abs(curve.iloc[-1])) and np.ptp(pull) <= 0.15 * pull.mean())
+
+
+def _quantiles(potential: Potential, draws: np.ndarray, levels: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+    residuals = potential.residuals(draws)
+    return np.quantile(residuals**2 @ potential.weights, levels), np.quantile(residuals, levels, axis=0)
+
+
+def climb(
+    model: "DeFinetti",
+    stops: Sequence[float] | None,
+    run: Run,
+    executor: Any,
+    method: str = "smc",
+    size: int | None = None,
+    target_error: float = TARGET_ERROR,
+) -> BayesFactorCurve:
+    """Make a curve at the given concentrations, or on the default grid for as long as that is of use."""
+    potential, limit, probability = model._potential, model._exact_limit(), Interval.of(None).probability
+    size = size or _PARTICLES[method]
+    budget = _BUDGET * size / _PARTICLES[method]
+    levels = [(1 - probability) / 2, 0.5, (1 + probability) / 2]
+    reached: list[float] = []
+    spreads = []
+    total = None if stops is None else math.log1p(stops[-1])
+    with progress("Tempering", total, run.progressbar) as advance, serial_blas():
+
+        def report(beta: float) -> None:
+            advance(math.log1p(beta), f"at B = {beta:.2g}")
+
+        prior, posterior = (
+            Side(potential, counts, method, Climb(child_seed(run.seed, name), size, executor, run.cores, report))
+            for name, counts in (("prior", 0), ("posterior", model._cells.counts))
+        )
+        for stop in stops or _DEFAULT_GRID:
+            for side in (prior, posterior):
+                side.ladder.climb_to(stop)
+            reached.append(stop)
+            spreads.append(_quantiles(potential, posterior.draws(1_000), levels))
+            below, above = prior.at(reached), posterior.at(reached)
+            settled = _has_settled(below, above, limit)
+            spent = prior.ladder.work + posterior.ladder.work > budget
+            if stops is None and (settled or spent or not (below["reliable"] & above["reliable"]).all()):
+                break
+        errors = (_RELATIVE * (above["value"] - below["value"]).abs()).clip(lower=target_error / math.sqrt(2)).to_dict()
+        for side in (prior, posterior):
+            side.ladder.refine(errors, budget / 2)
+    below, above = prior.at(reached), posterior.at(reached)
+    reliable = below["reliable"] & above["reliable"]
+    residuals = np.array([quantiles for _, quantiles in spreads])
+    largest = np.sort(np.argsort(-np.abs(residuals[0, 1]), kind="stable")[:_KEPT_RESIDUALS])
+    by_concentration = {
+        "log_bf": above["value"] - below["value"],
+        "mcse": np.hypot(above["error"], below["error"]),
+        "reliable": reliable,
+        "stepping_stone": above["stepping_stone"] - below["stepping_stone"],
+        "quadrature_error": np.hypot(above["quadrature_error"], below["quadrature_error"]),
+        "prior_departure": below["departure"],
+        "posterior_departure": above["departure"],
+    }
+    dataset = xr.Dataset(
+        {
+            **{name: ("concentration", column.to_numpy()) for name, column in by_concentration.items()},
+            "Q": (("concentration", "quantile"), [quantiles for quantiles, _ in spreads]),
+            "residuals": (("concentration", "quantile", "residual"), residuals[..., largest]),
+            "q_mean": potential.scale,
+            "exact_limit": np.nan if limit is None else limit,
+            "settled": settled and bool(reliable.all()),
+            "rungs": ("side", [len(side.ladder.rungs) for side in (prior, posterior)]),
+            "replicates": ("side", [side.ladder.replicates for side in (prior, posterior)]),
+        },
+        {"concentration": reached, "quantile": levels, "residual": [f"r{k + 1}" for k in largest], "side": ["prior", "posterior"]},
+    )
+    settings = {"concentrations": None if stops is None else list(stops), "method": method, "particles": size, "target_error": target_error}
+    return BayesFactorCurve(model, xr.DataTree.from_dict({"curve": dataset}), Record(run.seed, settings))
+
+
+def prior_draws(potential: Potential, concentration: float, count: int, seed: int) -> np.ndarray:
+    """Draw from the prior with its potential, as particles. There are several for each draw kept."""
+    side = Side(potential, 0, "smc", Climb(seed, max(512, count // 4)))
+    side.ladder.climb_to(concentration)
+    if not side.ladder.integral().reliable[-1]:
+        warn(f"The prior at B = {concentration:g} did not mix, so its draws are unreliable. Try a lower B or form='log'.")
+    return side.draws(count)
+
+
+def departures(potential: Potential, stops: Sequence[float], seed: int) -> pd.DataFrame:
+    """Give the prior's root mean square residual at each concentration."""
+    side = Side(potential, 0, "smc", Climb(seed, 256))
+    for stop in stops:
+        side.ladder.climb_to(stop)
+    found = side.at(stops)
+    frame = found[["departure"]].assign(mcse=found["departure"] * found["energy_error"] / (2 * found["energy"]))
+    frame = frame.assign(reliable=found["reliable"]).rename_axis("concentration")
+    frame.attrs = {"seed": seed}
+    return frame

@@ -1,0 +1,343 @@
+"""The de Finetti model."""
+
+import copy
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import sympy
+import xarray as xr
+
+from crossbayes.inference.curvature import preconditioned
+from crossbayes.inference.dirichlet import TINY, log_beta
+from crossbayes.inference.evidence import Evidence
+from crossbayes.inference.kernel import Density
+from crossbayes.inference.parallel import core_count
+from crossbayes.inference.seeds import resolve_seed
+from crossbayes.inference.settings import Run, Settings, Stats
+from crossbayes.models.cells import Cells
+from crossbayes.models.definetti import closed_form, ladders
+from crossbayes.models.definetti.curve import BayesFactorCurve
+from crossbayes.models.definetti.fit import DeFinettiFit
+from crossbayes.models.definetti.hypothesis import Hypothesis
+from crossbayes.models.definetti.kernel import Tempered
+from crossbayes.models.definetti.polynomials import Polynomials
+from crossbayes.models.definetti.potential import Potential
+from crossbayes.models.definetti.resolve import resolve
+from crossbayes.models.definetti.statement import Writer
+from crossbayes.models.model import ROUTINE_VALUES, Draws, Model
+from crossbayes.tables.errors import InputError, one_of, positive_number, whole_number
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+MAX_CELLS = 4_096
+_MAX_LANGEVIN_CELLS = 256
+
+
+def _base_shapes(base: Any, cells: Cells) -> np.ndarray:
+    table = cells.table
+    try:
+        if isinstance(base, xr.DataArray):
+            base = base.sel({v: list(table.levels[str(v)]) for v in base.dims}).broadcast_like(table.counts)
+            base = base.transpose(*table.variables)
+        shapes = np.array(base, dtype=float)
+        shapes = np.full(table.shape, shapes) if not shapes.ndim else shapes
+        if shapes.shape not in (table.shape, (table.values.size,)):
+            raise ValueError
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"base= takes one number, or one for each cell in the table's shape {table.shape}.") from None
+    shapes = shapes.ravel()[cells.index]
+    if not ((shapes >= 0.01) & (shapes <= 1e12)).all():
+        raise InputError("base= takes Dirichlet parameters from 0.01 to 1e12.")
+    return shapes
+
+
+class DeFinetti(Model[DeFinettiFit]):
+    """A prior that gathers around a hypothesis without insisting on it (Bacallado, Diaconis and Holmes, 2015).
+
+    The prior is exp(−B·Q(p)/λ) times a Dirichlet. Q is a sum of squared polynomials that vanish under
+    the hypothesis, λ is its mean under the Dirichlet, and B is the concentration.
+
+    Parameters
+    ----------
+    table : Table
+    hypothesis : str, Hypothesis, SymPy expressions, LogLinear, QuasiSymmetric or matrix
+        Anything that `Hypothesis` takes.
+    concentration : float
+        B, for `fit`. Zero is the plain Dirichlet. `departure` helps to choose it.
+    given : str or list of str, optional
+        Variables whose margin was fixed by design. The probabilities are then conditional on them.
+    base : float or array_like
+        The Dirichlet's parameter, for all cells or for each. The default is uniform.
+    **options
+        For `Hypothesis`, such as ``form="log"`` or ``variables=``.
+
+    Examples
+    --------
+    >>> model = cb.DeFinetti(cb.datasets.load("pearson"), "homogeneity", given="sample")
+    >>> model.residuals
+    [p[first, success] - p[second, success]]
+    >>> round(model.q_mean, 4)
+    0.1667
+    """
+
+    _samplers = ("nuts", "pymc", "metropolis", "langevin")
+    _dims: ClassVar = {"p": ("cell",), "residuals": ("residual",)}
+    _parameters = ("p",)
+
+    def __init__(
+        self, table: Any, hypothesis: Any, *, concentration: float = 100, given: Any = None, base: Any = 1.0, **options: Any
+    ) -> None:
+        super().__init__(table)
+        self.concentration = ladders.checked_concentration(concentration)
+        if self.table.values.size > MAX_CELLS:
+            raise InputError(
+                f"The table has {self.table.values.size:,} cells, and de Finetti priors are limited to {MAX_CELLS:,}. "
+                "Pick fewer variables with variables= or table.margin()."
+            )
+        cells = self._cells = Cells(self.table, given)
+        self.given = cells.given
+        self._writer = Writer(cells)
+        parts = self._parts = [resolve(part, self._writer) for part in Hypothesis(hypothesis, **options)._parts]
+        polynomial, logs = ([part for part in parts if (part.log_rows is None) == kind] for kind in (True, False))
+        self._potential = Potential(
+            cells,
+            Polynomials.of([residual for part in polynomial for residual in part.residuals], self._writer.symbols, cells),
+            np.vstack([np.empty((0, len(cells))), *(part.log_rows for part in logs if part.log_rows is not None)]),
+            np.array([weight for part in polynomial + logs for weight in part.weights]),
+            _base_shapes(base, cells),
+        )
+        self._potential.check()
+
+    @property
+    def hypothesis(self) -> str:
+        """The hypothesis in words."""
+        return " together with ".join(part.title for part in self._parts)
+
+    @property
+    def title(self) -> str:
+        return f"De Finetti prior around {self.hypothesis}"
+
+    @functools.cached_property
+    def residuals(self) -> list[sympy.Expr]:
+        """The residuals as SymPy expressions. Q is the sum of their squares, each times its entry in `weights`."""
+        found = [residual for part in self._parts for residual in part.residuals]
+        if len(rows := self._potential.log_rows):
+            logs = [sympy.log(self._writer.p(dict(enumerate(codes)))) for codes in self._cells.codes.T]
+            found += [sympy.Add(*(sympy.Float(w, 6) * log for w, log in zip(row, logs, strict=True) if w)) for row in rows]
+        return found
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The weight of each squared residual in Q."""
+        return self._potential.weights.copy()
+
+    @property
+    def q_mean(self) -> float:
+        """λ, the exact mean of Q under the base Dirichlet."""
+        return self._potential.scale
+
+    def _residual_text(self, k: int) -> str:
+        count = len(self._potential.polynomials.residuals)
+        if k >= count:
+            return f"log p[{self._cells.labels[(k - count) % len(self._cells)]}] less its projection on the model"
+        return str([residual for part in self._parts for residual in part.residuals][k])
+
+    def options(self) -> dict[str, Any]:
+        saved, shapes = [part.saved for part in self._parts], self._potential.shapes
+        plain_name = len(saved) == 1 and saved[0]["kind"] == "name" and saved[0]["weight"] == 1
+        return {
+            **({"hypothesis": saved[0]["source"], **saved[0]["options"]} if plain_name else {"hypothesis": saved}),
+            "concentration": self.concentration,
+            "given": self.given or None,
+            "base": float(shapes[0]) if np.ptp(shapes) == 0 else self._cells.spread(shapes, 1.0).tolist(),
+        }
+
+    def facts(self) -> dict[str, str]:
+        shapes, count = self._potential.shapes, len(self._potential.weights)
+        base = f"Dirichlet({shapes[0]:g})" if np.ptp(shapes) == 0 else f"a Dirichlet of total weight {shapes.sum():g}"
+        facts = {
+            "Hypothesis": self.hypothesis,
+            "Residuals": f"{count:,}, such as {self._residual_text(0)}" if count > 1 else self._residual_text(0),
+            "Prior": f"exp(−B·Q/λ) × {base}; a fit uses B = {self.concentration:g}",
+            "Likelihood": self._cells.sampling_plan(),
+        }
+        if any(part.ordered for part in self._parts):
+            orders = "; ".join(f"{name}: {', '.join(labels)}" for name, labels in self.table.levels.items())
+            facts["Order of levels, on which Q depends"] = orders
+        return facts
+
+    def _result_type(self, kind: str) -> Any:
+        return {"fit": DeFinettiFit, "curve": BayesFactorCurve}[kind]
+
+    def with_concentration(self, concentration: float) -> Self:
+        """Give the same model at another B."""
+        twin = copy.copy(self)
+        twin.concentration = ladders.checked_concentration(concentration)
+        return twin
+
+    def build(self) -> "pm.Model":
+        """Give the PyMC model. PyMC's own prior draws ignore its potential; ``fit.add_groups("prior")`` does not.
+
+        Examples
+        --------
+        >>> model = cb.DeFinetti(cb.datasets.load("pearson"), "independence").build()
+        >>> [potential.name for potential in model.potentials]
+        ['de_finetti']
+        """
+        from crossbayes.models.definetti.pymc_model import build
+
+        return build(self._potential, self._cells, self.concentration, self._coords())
+
+    @property
+    def _size(self) -> int:
+        return len(self._cells)
+
+    def _coords(self) -> dict[str, list[str]]:
+        return {"cell": self._cells.labels, "residual": [f"r{k + 1}" for k in range(len(self._potential.weights))]}
+
+    def _defaults(self, sampler: str) -> tuple[int, int, float]:
+        if sampler == "langevin" and self._size > _MAX_LANGEVIN_CELLS:
+            raise InputError(f"sampler='langevin' is limited to {_MAX_LANGEVIN_CELLS} cells. Use sampler='nuts'.")
+        return 500, {"metropolis": 20 * self._size, "langevin": 10 + self._size // 3}.get(sampler, 1), 0.9
+
+    def _posterior(self, sampler: str) -> tuple[Tempered, Density]:
+        tempered = Tempered(self._potential, self._cells.counts, sampler)
+        return tempered, tempered.family().at(self.concentration)
+
+    def _sample(self, settings: Settings, run: Run) -> tuple[Draws, Stats]:
+        tempered, density = self._posterior(settings.sampler)
+        points, stats = self._sample_density(preconditioned(density), settings, run)
+        return {"p": tempered.probabilities(points)}, stats
+
+    def _derived(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        derived = {"Q": self._potential.q(draws["p"])}
+        if len(draws["p"]) * len(self._potential.weights) <= 4 * ROUTINE_VALUES:
+            derived["residuals"] = self._potential.residuals(draws["p"])
+        return derived
+
+    def _prior(self, size: int, rng: np.random.Generator) -> Draws:
+        return {"p": ladders.prior_draws(self._potential, self.concentration, size, resolve_seed(rng))}
+
+    def _log_prior(self, draws: Draws) -> Draws:
+        potential = self._potential
+        base = np.log(np.maximum(draws["p"], TINY)) @ (potential.shapes - 1)
+        base -= sum(log_beta(potential.shapes[members]) for members in self._cells.members)
+        return {"p": base - self.concentration * potential.q(draws["p"]) / potential.scale}
+
+    def _probabilities(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
+        return draws["p"]
+
+    def _evidence(self, method: str, run: Run, executor: Any) -> Evidence:
+        base = closed_form.log_base_probability(self._potential, self._cells.counts)
+        if not self.concentration:
+            return Evidence(base, 0.0, "exact")
+        point = ladders.climb(self, [self.concentration], run, executor).summary().iloc[0]
+        return Evidence(base + point["log_bf"], point["mcse"], "tempering", bool(point["reliable"]))
+
+    def _exact_limit(self) -> float | None:
+        """Give log_bf as B → ∞, where it has a closed form."""
+        potential, part = self._potential, self._parts[0]
+        if len(self._parts) == 1 and part.full_independence and self.table.admissible.all():
+            shapes = self._cells.spread(potential.shapes)
+            null = closed_form.log_independent_probability(self.table.values, shapes, part.log_rows is not None)
+        else:
+            null = closed_form.log_tied_probability(potential, self._cells.counts)
+        return None if null is None else null - closed_form.log_base_probability(potential, self._cells.counts)
+
+    def bayes_factors(
+        self,
+        concentrations: Sequence[float] | float | None = None,
+        *,
+        method: str = "smc",
+        particles: int | None = None,
+        target_error: float = ladders.TARGET_ERROR,
+        executor: Any = None,
+        cores: int | None = None,
+        random_seed: int | np.random.Generator | None = None,
+        progressbar: bool = True,
+    ) -> BayesFactorCurve:
+        """Weigh the prior at each concentration against the plain Dirichlet, by thermodynamic integration.
+
+        ``log_bf`` = log p(data | B) − log p(data | B = 0), so positive favours the hypothesis.
+
+        Parameters
+        ----------
+        concentrations : list of float, optional
+            By default four to a decade from 1, until the curve settles, stops being reliable, or has used
+            its budget of about a minute's work.
+        method : {"smc", "nuts"}
+            Populations of particles, or NUTS at each rung. NUTS stops mixing at a much lower B.
+        particles : int, optional
+            The particles in each of 16 or more replicates, or for NUTS the draws in each of 8 chains.
+        target_error : float
+            Replicates of particles are added, within a budget, until no error is above this or 0.14% of its value.
+        executor : concurrent.futures.Executor or distributed.Client, optional
+            Where the replicates run. By default on ``cores`` threads. The results depend on neither.
+        cores : int, optional
+        random_seed : int or numpy.random.Generator, optional
+        progressbar : bool
+
+        Returns
+        -------
+        BayesFactorCurve
+
+        Examples
+        --------
+        >>> curve = cb.DeFinetti(cb.datasets.load("pearson"), "independence").bayes_factors([1, 10], random_seed=1)
+        >>> curve.summary()["log_bf"].round(1).tolist()
+        [-0.4, -1.5]
+        """
+        size = None if particles is None else whole_number("particles", particles, 16)
+        run = Run(resolve_seed(random_seed), core_count(cores), progressbar)
+        method = one_of("method", method, ("smc", "nuts"))
+        stops = None if concentrations is None else ladders.checked_concentrations(concentrations)
+        curve = ladders.climb(self, stops, run, executor, method, size, positive_number("target_error", target_error))
+        curve._warn_if_unreliable()
+        return curve
+
+    def departure(
+        self, concentrations: Sequence[float] = (0, 1, 10, 100, 1_000), *, random_seed: int | None = None
+    ) -> pd.DataFrame:
+        """Say how far from the hypothesis the prior expects the table to lie, to help in choosing B.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By concentration: ``departure``, the root mean square residual under the prior, with ``mcse`` and ``reliable``.
+
+        Examples
+        --------
+        >>> model = cb.DeFinetti(cb.datasets.load("pearson"), "homogeneity", given="sample")
+        >>> model.departure([0, 100], random_seed=1)["departure"].round(2).tolist()
+        [0.41, 0.03]
+        """
+        return ladders.departures(self._potential, ladders.checked_concentrations(concentrations), resolve_seed(random_seed))
+
+    def prior_sample_size(self, concentration: float | None = None) -> pd.DataFrame:
+        """Say how many cases the prior's pull on each group is worth (equations 5 to 10).
+
+        Group i is drawn towards the others with precision Σⱼ aᵢⱼ, where aᵢⱼ = 2B·wᵢⱼ/λ, and one case has
+        precision 1/(p(1 − p)) at the observed proportion p.
+
+        Examples
+        --------
+        >>> model = cb.DeFinetti(cb.datasets.load("pearson"), "homogeneity", given="sample")
+        >>> model.prior_sample_size(10)["prior_cases"].round(1).tolist()
+        [16.7, 29.2]
+        """
+        cells, potential = self._cells, self._potential
+        pairs = closed_form.tied_pairs(potential)
+        if not pairs or any(cells.groups[one] == cells.groups[other] for one, other in pairs):
+            raise InputError("A prior sample size needs a hypothesis that equates groups, such as homogeneity. Use departure().")
+        strength = self.concentration if concentration is None else ladders.checked_concentration(concentration)
+        precision = 2 * strength / potential.scale * np.bincount(np.ravel(pairs), potential.weights.repeat(2), len(cells))
+        # A proportion of exactly 0 or 1 has no variance to compare with, so such a group borrows the base's weight.
+        degenerate = np.bincount(cells.groups, cells.counts > 0)[cells.groups] < 2
+        shares = cells.normalised(cells.counts + degenerate * potential.shapes)
+        free = np.maximum(np.bincount(cells.groups) - 1, 1)
+        cases = np.bincount(cells.groups, precision * shares * (1 - shares)) / free
+        return pd.DataFrame({"n": cells.totals, "prior_cases": cases}, pd.Index(cells.group_labels, name="group"))

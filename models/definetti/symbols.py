@@ -1,0 +1,169 @@
+"""SymPy symbols for cells and margins, and the parser of polynomials in them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+
+from crossbayes.models.cells import Cells
+from crossbayes.models.syntax import Tokens
+from crossbayes.tables.convert import as_table
+from crossbayes.tables.errors import InputError, listing
+from crossbayes.tables.labels import as_token, is_number
+
+SUMMED = -1
+Partial = tuple[int, ...]
+"""A level for each variable, or SUMMED."""
+
+MAX_DEGREE = 128
+
+
+class CellSymbols:
+    """The probabilities of a table's cells and margins, as SymPy symbols.
+
+    Index it with one label for each variable, where ``:`` sums a variable out, or call it with the
+    variables to fix. In a model with ``given=``, a symbol is a probability conditional on those
+    variables, and summing one of them out averages over its levels with equal weights.
+
+    Parameters
+    ----------
+    table : Table
+
+    Examples
+    --------
+    >>> p = cb.CellSymbols(cb.datasets.load("pearson"))
+    >>> p["first", "success"] - p["first", :] * p(outcome="success")
+    -p[+, success]*p[first, +] + p[first, success]
+    """
+
+    def __init__(self, table: Any) -> None:
+        self._table = as_table(table)
+        self._tokens = [[as_token(label) for label in labels] for labels in self._table.levels.values()]
+        self._partials: dict[str, Partial] = {}
+
+    def _at(self, partial: Partial) -> sympy.Symbol:
+        name = f"p[{', '.join('+' if i == SUMMED else t[i] for t, i in zip(self._tokens, partial, strict=True))}]"
+        self._partials[name] = partial
+        return sympy.Symbol(name)
+
+    def _fixing(self, fixed: Mapping[int, int]) -> sympy.Symbol:
+        return self._at(tuple(int(fixed.get(axis, SUMMED)) for axis in range(len(self._tokens))))
+
+    def __call__(self, levels: Mapping[str, Any] | None = None, /, **more: Any) -> sympy.Symbol:
+        table = self._table
+        return self._fixing({table.axis(v): table.level_index(v, label) for v, label in {**(levels or {}), **more}.items()})
+
+    def __getitem__(self, labels: Any) -> sympy.Symbol:
+        labels, variables = labels if isinstance(labels, tuple) else (labels,), self._table.variables
+        if len(labels) != len(variables):
+            raise InputError(f"p[...] takes one label, or a sum, for each of: {listing(variables)}. It got {len(labels)}.")
+        return self({v: label for v, label in zip(variables, labels, strict=True) if not isinstance(label, slice)})
+
+    def _partial(self, symbol: sympy.Symbol) -> Partial:
+        """Find what a symbol stands for, by its name."""
+        if symbol.name not in self._partials:
+            tokens = Tokens(symbol.name, "symbol")
+            found = _Parser(tokens, self).symbol()
+            tokens.finish()
+            self._partials[symbol.name] = self._partials[found.name]
+        return self._partials[symbol.name]
+
+
+class _Parser:
+    """Each rule gives an expression, and the product of the exponents nested in it."""
+
+    def __init__(self, tokens: Tokens, p: CellSymbols) -> None:
+        self.tokens, self.p = tokens, p
+
+    def equation(self) -> sympy.Expr:
+        left = self.total()[0]
+        return left - self.total()[0] if self.tokens.accept("=", "==") else left
+
+    def total(self) -> tuple[sympy.Expr, int]:
+        parts = [self.product()]
+        while self.tokens.peek().kind == "sign" and self.tokens.peek().text in "+-−":
+            parts.append(self.product())
+        return sympy.Add(*(part for part, _ in parts)), max(power for _, power in parts)
+
+    def product(self) -> tuple[sympy.Expr, int]:
+        value, power = self.signed()
+        while sign := self.tokens.accept("*", "/", "×", "·"):
+            other, other_power = self.signed()
+            if sign == "/" and (not other.is_number or other == 0):
+                raise self.tokens.error("a polynomial can be divided only by a non-zero number; multiply out instead")
+            value, power = (value / other if sign == "/" else value * other), max(power, other_power)
+        return value, power
+
+    def signed(self) -> tuple[sympy.Expr, int]:
+        factor = 1
+        while sign := self.tokens.accept("+", "-", "−"):
+            factor *= 1 if sign == "+" else -1
+        value, power = self.atom()
+        if self.tokens.accept("^", "**"):
+            text = self.tokens.peek().text
+            if not (text.isascii() and text.isdigit() and len(text) < 4 and int(text) * power <= MAX_DEGREE):
+                raise self.tokens.error(f"a polynomial needs whole exponents, to a degree of at most {MAX_DEGREE}")
+            exponent = int(self.tokens.name("an exponent"))
+            value, power = value**exponent, power * max(exponent, 1)
+        return factor * value, power
+
+    def atom(self) -> tuple[sympy.Expr, int]:
+        if self.tokens.accept("("):
+            with self.tokens.nested():
+                inside = self.total()
+            self.tokens.expect(")")
+            return inside
+        token = self.tokens.peek()
+        if token.kind == "word" and is_number(token.text) and len(token.text) < 400:
+            return sympy.Rational(self.tokens.name("a number")), 1
+        return self.symbol(), 1
+
+    def symbol(self) -> sympy.Symbol:
+        tokens = self.tokens
+        if not tokens.accept("p"):
+            example = self.p._at((0,) * len(self.p._tokens))
+            problem = "unknown symbol, or not a polynomial" if tokens.peek().kind == "word" else "expected a number or a cell"
+            raise tokens.error(f"{problem}. Cells are written like {example}, or come from cb.CellSymbols")
+        tokens.expect("[")
+        named: dict[str, str] = {}
+        placed: list[str | slice] = []
+        while True:
+            if tokens.accept("+", ":", "*"):
+                placed.append(slice(None))
+            else:
+                word = tokens.name("a label, or + for a sum")
+                if tokens.accept("="):
+                    named[word] = tokens.name("a label")
+                else:
+                    placed.append(word)
+            if not tokens.accept(","):
+                break
+        tokens.expect("]")
+        if named and placed:
+            raise tokens.error("give the labels either all by position or all as variable=label")
+        return self.p(named) if named else self.p[tuple(placed)]
+
+
+def parse_polynomials(text: str, p: CellSymbols) -> list[sympy.Expr]:
+    """Read residuals, or equations, separated by semicolons."""
+    tokens = Tokens(text, "polynomial")
+    parser = _Parser(tokens, p)
+    found = [parser.equation()]
+    while tokens.accept(";") and tokens.peek().kind != "end":
+        found.append(parser.equation())
+    tokens.finish()
+    return found
+
+
+def cells_of(partial: Partial, cells: Cells) -> tuple[np.ndarray, float]:
+    """Give the admissible cells that a symbol adds up, and the weight that averages over fixed groups."""
+    inside = np.ones(len(cells), dtype=bool)
+    in_groups = inside.copy()
+    for axis, level in enumerate(partial):
+        if level != SUMMED:
+            inside &= cells.codes[axis] == level
+            if axis in cells.given_axes:
+                in_groups &= cells.codes[axis] == level
+    groups = len(np.unique(cells.groups[in_groups])) if cells.given else 1
+    return np.flatnonzero(inside), 1 / max(groups, 1)

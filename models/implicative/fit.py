@@ -1,0 +1,330 @@
+"""The bounds of the imprecise Dirichlet model, and the rules that follow."""
+
+import functools
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from crossbayes.inference.dirichlet import draw_dirichlet
+from crossbayes.inference.seeds import stream
+from crossbayes.models.conjugate import exact_loo
+from crossbayes.models.fit import Fit
+from crossbayes.models.implicative.answer import Answer
+from crossbayes.models.implicative.cloud import Cloud
+from crossbayes.models.implicative.index import Index, checked_degree
+from crossbayes.models.implicative.kernel import PIECES
+from crossbayes.models.implicative.rules import RuleList
+from crossbayes.models.implicative.statements import excluded_patterns
+from crossbayes.models.model import ROUTINE_VALUES
+from crossbayes.models.result import Plots
+from crossbayes.tables.binary import Events
+from crossbayes.tables.errors import InputNotice, real_number, warn
+
+if TYPE_CHECKING:
+    from crossbayes.models.implicative.model import Implicative  # noqa: F401
+
+_SPOKEN_RULES = 6
+
+
+class _View:
+    """The fit at one projection of the variables. It keeps the bounds that it has worked out."""
+
+    def __init__(self, events: Events, cloud: Cloud) -> None:
+        self.events, self.cloud, self.index = events, cloud, Index(events.table.values)
+        self.patterns = np.flatnonzero(events.admissible)
+        self._bounds: dict[tuple[float, int], np.ndarray] = {}
+
+    def bound(self, degree: float, sign: int, patterns: np.ndarray) -> np.ndarray:
+        """Give the lower (−1) or upper (1) probabilities, and their errors, as two rows."""
+        known = self._bounds.setdefault((degree, sign), np.full((len(self.events.counts), 2), np.nan))
+        if len(missing := patterns[np.isnan(known[patterns, 0])]):
+            known[missing] = self.cloud.bounds(missing, degree, sign)
+        return known[patterns].T
+
+    def answer(self, statement: str, patterns: np.ndarray, degree: float) -> Answer:
+        (lower, lower_error), (upper, upper_error) = (self.bound(degree, sign, patterns) for sign in (-1, 1))
+        joint = asdict(self.cloud.joint(patterns, degree, lower, upper))
+        if len(patterns) == 1:
+            joint["mcse"] = max(lower_error[0], upper_error[0])
+        holds, broken = bool(self.index.reaches(degree)[patterns].all()), int(self.events.counts[patterns].sum())
+        return Answer(statement, degree, holds, broken, len(patterns), **{k: float(v) for k, v in joint.items()})
+
+    def rule_list(self, degree: float, guarantee: float, max_rules: int | None) -> RuleList:
+        absent = np.zeros(len(self.events.counts), dtype=bool)
+        absent[self.patterns] = self.bound(degree, -1, self.patterns)[0] >= guarantee
+        return RuleList.of(self.events, absent, max_rules)
+
+
+def _checked_guarantee(guarantee: Any) -> float:
+    return real_number("guarantee", guarantee, 0.5, 1)
+
+
+class ImplicativeFit(Fit["Implicative"]):
+    """The draws of `Implicative`, which answer any degree and guarantee without sampling again.
+
+    The model has no single posterior. ``theta_observed`` and ``prior_weight`` serve every prior; ``theta``,
+    ``delta`` and the predictive groups are under Perks' prior, and `posterior` gives any other. Plots:
+    "graph", "intervals", "trace" and "predictive".
+
+    Examples
+    --------
+    >>> fit = cb.Implicative(cb.datasets.load("religion")).fit(random_seed=1)
+    >>> fit.summary().loc["0100", "verdict"]
+    'quasi-absent'
+    """
+
+    _misfit_advice = (
+        "That is a fault of Perks' prior, which expects few new patterns in a sparse table. The bounds do not rest on it."
+    )
+    _prior_advice = "This concerns Perks' prior alone; the lower and upper probabilities already allow for every prior."
+
+    def _complete(self) -> None:
+        # Kept with the draws, so that a saved fit gives the same bounds whatever NumPy's generators become.
+        pieces = draw_dirichlet(np.full(PIECES, self.model.strength / PIECES), self._count, stream(self.seed, "pieces"))
+        dims = ("chain", "draw", "piece")
+        coords = {dim: np.arange(size) for dim, size in zip(dims, (*self._shape, PIECES), strict=True)}
+        self.idata["constant_data"] = xr.Dataset({"prior_split": (dims, self._by_chain(pieces))}, coords)
+        self.idata["posterior"].attrs["prior"] = "theta and delta are under Perks' prior, one member of the model's set"
+        super()._complete()
+
+    def _checked(self) -> xr.Dataset:
+        return self.idata["posterior"].to_dataset()[list(self.model._parameters)]
+
+    def _headline(self) -> xr.DataArray | None:
+        return self.idata["posterior"].to_dataset().get("theta")
+
+    def _cell_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:
+        return exact_loo(self.model._cells.counts, self.model._perks, occupied)
+
+    @functools.cached_property
+    def _full_view(self) -> _View:
+        draws, events = self._draws, self.model._events
+        split = self.idata["constant_data"]["prior_split"].to_numpy().reshape(self._count, -1)
+        cuts = np.vstack([np.zeros(self._count), split.cumsum(axis=1).T]) * draws["prior_weight"] / (1 - draws["prior_weight"])
+        return _View(events, Cloud(np.flatnonzero(events.counts), draws["theta_observed"].T, cuts, events.table.admissible))
+
+    def _view(self, variables: Any) -> _View:
+        if variables is None:
+            return self._full_view
+        events = self.model._events.project(variables)
+        return _View(events, self._full_view.cloud.project(self.table.axes(variables), events.table.admissible))
+
+    def bounds(self, degree: float = 0.5, *, variables: Any = None) -> pd.DataFrame:
+        """Give each pattern's lowest and highest probability of δ ≥ ``degree``, over all the model's priors.
+
+        Parameters
+        ----------
+        degree : float
+        variables : list of str, optional
+            Look at the patterns of these variables only.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By pattern: ``n``, ``delta``, ``lower``, ``upper``, ``lower_mcse``, ``upper_mcse`` and ``words``.
+
+        Examples
+        --------
+        >>> fit = cb.Implicative(cb.datasets.load("three_questions")).fit(random_seed=1, sampler="exact")
+        >>> fit.bounds().loc["110", ["lower", "upper"]].astype(float).round(1).tolist()
+        [0.3, 1.0]
+        """
+        return self._bounds(self._view(variables), checked_degree(degree))
+
+    @staticmethod
+    def _bounds(view: _View, degree: float) -> pd.DataFrame:
+        (lower, lower_mcse), (upper, upper_mcse) = (view.bound(degree, sign, view.patterns) for sign in (-1, 1))
+        columns = {"delta": view.index.delta[view.patterns], "lower": lower, "upper": upper}
+        return view.events.frame(view.patterns, columns | {"lower_mcse": lower_mcse, "upper_mcse": upper_mcse})
+
+    def summary(self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Any = None) -> pd.DataFrame:
+        """Give `bounds` with a ``verdict`` on each pattern.
+
+        It is "quasi-absent" if δ ≥ degree has at least the guarantee under every prior, "over-represented" if δ < 0
+        has, "in between" if only δ < degree has, and otherwise "too little data". ``borderline`` marks a lower
+        probability within two Monte Carlo errors of the guarantee, where more draws could change the verdict.
+        """
+        view, guarantee = self._view(variables), _checked_guarantee(guarantee)
+        frame = self._bounds(view, checked_degree(degree))
+        common = 1 - view.bound(0.0, 1, view.patterns)[0] >= guarantee
+        verdicts = np.select(
+            [frame["lower"] >= guarantee, common, 1 - frame["upper"] >= guarantee],
+            ["quasi-absent", "over-represented", "in between"],
+            "too little data",
+        )
+        frame.insert(len(frame.columns) - 1, "verdict", verdicts)
+        frame.insert(len(frame.columns) - 1, "borderline", (frame["lower"] - guarantee).abs() < 2 * frame["lower_mcse"])
+        return frame
+
+    def rules(
+        self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Any = None, max_rules: int | None = 50
+    ) -> pd.DataFrame:
+        """Condense the quasi-absent patterns into a short equivalent list, equivalences and binary rules first.
+
+        Parameters
+        ----------
+        degree, guarantee : float
+            A pattern is quasi-absent if its lower probability of δ ≥ degree is at least the guarantee.
+        variables : list of str, optional
+        max_rules : int or None
+            A longer list is cut short, with a notice.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``rule``; ``lower``, the lower probability of the weakest pattern that it excludes, with ``lower_mcse``;
+            its ``size`` in variables; ``support``, ``confidence``, ``lift`` and ``counter_examples`` in these cases.
+            ``attrs["coverage"]`` is the share of the cases that break no rule. `query` and `joint_probability` give
+            the probability of a rule, or of the list, as a whole.
+
+        Examples
+        --------
+        >>> fit = cb.Implicative(cb.datasets.load("religion")).fit(random_seed=1)
+        >>> fit.rules(variables=["prays", "church"])["rule"].tolist()
+        ['prays → church']
+        """
+        frame, found = self._rules(self._view(variables), checked_degree(degree), _checked_guarantee(guarantee), max_rules)
+        if note := found.cut_note():
+            warn(note, InputNotice)
+        return frame
+
+    @staticmethod
+    def _rules(view: _View, degree: float, guarantee: float, max_rules: int | None) -> tuple[pd.DataFrame, RuleList]:
+        found = view.rule_list(degree, guarantee, max_rules)
+        bounds = [view.bound(degree, -1, found.patterns(rule)) for rule in found.cover.rules]
+        weakest = np.reshape([bound[:, bound[0].argmin()] for bound in bounds], (-1, 2))
+        frame = found.frame()
+        frame.insert(1, "lower", weakest[:, 0])
+        frame.insert(2, "lower_mcse", weakest[:, 1])
+        return frame, found
+
+    def query(self, statement: str, degree: float = 0.5, *, variables: Any = None) -> Answer:
+        """Ask whether a statement quasi-holds: whether all the patterns that break it are quasi-absent.
+
+        Parameters
+        ----------
+        statement : str
+            Variables joined by ``->``, ``<->``, ``&``, ``|`` and ``not``, with brackets; ``;`` separates several
+            rules. Quote a name that holds spaces or signs. It is parsed, never evaluated.
+        degree : float
+        variables : list of str, optional
+            The variables whose patterns count. By default all, which asks that the statement hold whatever the
+            other answers are. Name just the statement's own to ask about their margin.
+
+        Examples
+        --------
+        >>> fit = cb.Implicative(cb.datasets.load("religion")).fit(random_seed=1)
+        >>> fit.query("prays -> church | paradise").holds
+        True
+        """
+        view = self._view(variables)
+        return view.answer(statement, excluded_patterns(statement, view.events), checked_degree(degree))
+
+    def joint_probability(self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Any = None) -> Answer:
+        """Bound the probability that all the rules hold at once. Each has the guarantee; together they may not.
+
+        Examples
+        --------
+        >>> answer = cb.Implicative(cb.datasets.load("religion")).fit(random_seed=1).joint_probability()
+        >>> answer.n_patterns, answer.lower <= answer.lower_attained
+        (7, True)
+        """
+        view, degree = self._view(variables), checked_degree(degree)
+        absent = view.patterns[view.bound(degree, -1, view.patterns)[0] >= _checked_guarantee(guarantee)]
+        return view.answer("the whole summary", absent, degree)
+
+    def posterior(self, prior: Any = "perks") -> xr.DataTree:
+        """Give the posterior of ``theta`` and ``delta`` under one prior, for ArviZ.
+
+        Parameters
+        ----------
+        prior : str or dict
+            A pattern such as "1010", for the extreme prior with all its weight there; shares of the weight by
+            pattern; or "haldane", "perks", "jeffreys" or "bayes_laplace".
+
+        Examples
+        --------
+        >>> fit = cb.Implicative(cb.datasets.load("religion")).fit(random_seed=1)
+        >>> fit.posterior("1010")["posterior"]["delta"].shape
+        (4, 1000, 16)
+        """
+        model = self.model
+        model._check_per_cell(self._count, "That posterior")
+        theta = model._theta(self._draws, model._prior_shapes(prior), stream(self.seed, "derived"))
+        posterior = model._dataset({"theta": theta, "delta": model._deltas(theta)}, self._shape[0])
+        others = {name: self.idata[name].to_dataset() for name in ("sample_stats", "observed_data") if name in self.idata.children}
+        return xr.DataTree.from_dict({"posterior": posterior.assign_attrs(prior=str(prior)), **others})
+
+    def compare_priors(self, degree: float = 0.5) -> pd.DataFrame:
+        """Set the bounds beside the probability of δ ≥ ``degree`` under four single priors.
+
+        Haldane's puts nothing on a pattern, Perks' the strength over their number, Jeffreys' ½ and Bayes–Laplace's 1.
+        The last two lie outside the model's set. ``mcse`` is the largest of the four errors.
+
+        Examples
+        --------
+        >>> fit = cb.Implicative(cb.datasets.load("three_questions")).fit(random_seed=1)
+        >>> float(fit.compare_priors().loc["110", "haldane"])
+        1.0
+        """
+        model, frame = self.model, self.bounds(degree)
+        draws = {name: self._draws[name] for name in model._parameters}
+        blocks = np.array_split(np.arange(self._count), max(20, self._count * len(model._cells) // ROUTINE_VALUES))
+        blocks = [block for block in blocks if len(block)]
+        columns, errors = {}, []
+        for name in model._named_priors:
+            shapes, rng = model._prior_shapes(name), stream(self.seed, name)
+            thetas = (model._theta({k: v[block] for k, v in draws.items()}, shapes, rng) for block in blocks)
+            # At degree 1 only a pattern with no mass at all counts, however small another's draws are.
+            shares = np.array([(model._deltas(theta) >= degree).mean(axis=0) for theta in thetas])
+            shares *= (degree < 1) | (shapes + model._cells.counts == 0)
+            columns[name] = np.average(shares, axis=0, weights=list(map(len, blocks)))
+            errors.append(shares.std(axis=0, ddof=1) / np.sqrt(len(blocks)))
+        return frame[["n", "delta", "lower", "upper"]].assign(**columns, mcse=np.max(errors, axis=0), words=frame["words"])
+
+    def findings(self, *, degree: float = 0.5, guarantee: float = 0.9) -> list[str]:
+        """State the rules, what share of the cases they cover, and how sure they are together."""
+        summary = self.summary(degree, guarantee)
+        frame, found = self._rules(self._full_view, degree, guarantee, 50)
+        tally = ", ".join(f"{count:,} {verdict}" for verdict, count in summary["verdict"].value_counts().items())
+        terms = f"at degree {degree:g} with guarantee {guarantee:g}"
+        if frame.empty:
+            sentences = [f"No implication is established {terms}. A lower degree or fewer variables may show some."]
+        else:
+            joint = self.joint_probability(degree, guarantee)
+            more = f"; and {len(frame) - _SPOKEN_RULES} more" if len(frame) > _SPOKEN_RULES else ""
+            sentences = [
+                f"These rules hold {terms} (& is 'and', | is 'or'): {'; '.join(frame['rule'][:_SPOKEN_RULES])}{more}.",
+                f"They cover {found.coverage:.1%} of the cases. That all hold at once has a lower probability of at least "
+                f"{joint.lower:.2f} (guaranteed) and at most {joint.lower_attained:.2f} (found by search).",
+            ]
+        sentences.append(f"Of the {len(summary):,} patterns: {tally}.")
+        if borderline := int(summary["borderline"].sum()):
+            sentences.append(f"{borderline:,} pattern(s) lie within Monte Carlo error of the guarantee; more draws would settle them.")
+        return [*sentences, *filter(None, [found.cut_note()])]
+
+    def _method_plots(self, *, degree: float = 0.5, guarantee: float = 0.9) -> Plots:  # type: ignore[override]
+        from crossbayes.models.implicative.plots import plot_implications, plot_intervals
+
+        view, degree, guarantee = self._full_view, checked_degree(degree), _checked_guarantee(guarantee)
+        return {
+            "graph": (
+                "Each rule runs from its premises to its conclusions.",
+                lambda: plot_implications(view.rule_list(degree, guarantee, 50), degree, guarantee),
+            ),
+            "intervals": (
+                "Each pattern's lowest and highest probability of being quasi-absent. A long bar means little data.",
+                lambda: plot_intervals(self.summary(degree, guarantee), degree, guarantee),
+            ),
+        }
+
+    def _tables(self, *, degree: float = 0.5, guarantee: float = 0.9) -> dict[str, pd.DataFrame]:
+        summary = self.summary(degree, guarantee).drop(columns="borderline")
+        rules = self._rules(self._full_view, degree, guarantee, 50)[0]
+        return {
+            f"Rules at degree {degree:g} with guarantee {guarantee:g}": rules.drop(columns=["size", "n_patterns"]),
+            "Patterns": summary if len(summary) <= 64 else summary.sort_values("lower", ascending=False, kind="stable"),
+        }

@@ -1,0 +1,74 @@
+"""The paper's estimates, with a reason for every value that is missing."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from crossbayes.models.linkset.inversion import association, attributable, invert, standard_errors
+from crossbayes.models.linkset.lattice import set_sizes
+from crossbayes.tables.binary import Events
+from crossbayes.tables.errors import InputError
+
+
+def estimates(events: Events) -> pd.DataFrame:
+    """Estimate every admissible linkset."""
+    counts, admissible = events.counts.astype(float), events.admissible
+    if counts[0] == 0:
+        always = [v for v in events.table.variables if events.table.margin(v).values[0] == 0]
+        cause = f" ({always[0]!r} happened in every case; leave it out)" if always else ""
+        raise InputError(
+            f"No case has the empty pattern, in which nothing happened{cause}, so the maximum likelihood estimates do "
+            "not exist. The Bayesian fit() still does. Reversing the coding with positive= may also help."
+        )
+    rates, relative = invert(counts, admissible)
+    if not np.isfinite(rates).all():
+        raise InputError(
+            "With these structural zeros no finite rates reproduce the counts, so the maximum likelihood estimates do not "
+            "exist. The Bayesian fit() still does."
+        )
+    linksets = np.flatnonzero(admissible)[1:]
+    errors = standard_errors(counts, admissible, relative)[linksets]
+    # The alternating sum leaves rounding where the answer is exactly zero.
+    rates[linksets[errors < 1e-13]] = 0
+    rates[np.abs(rates) < 1e-15 * np.sqrt(len(rates))] = 0
+    rate, single, unseen = rates[linksets], set_sizes(linksets) == 1, counts[linksets] == 0
+    positive = rate > 0
+    columns = {
+        "beta": -np.expm1(-rate),
+        "rate": rate,
+        "rate_se": errors,
+        "p_value": np.where(positive, ndtr(-rate / np.maximum(errors, 1e-300)), np.nan),
+        "attributable": np.where(positive & ~single & ~unseen, attributable(rate, relative, linksets), np.nan),
+        "association": association(rates)[linksets],
+        "note": np.select(
+            [rate == 0, ~positive, single, unseen],
+            [
+                "zero: no test or attribution",
+                "negative: no test or attribution",
+                "one variable: nothing to attribute",
+                "never observed: nothing to attribute",
+            ],
+            "",
+        ),
+    }
+    return events.frame(linksets, columns, absences=False)
+
+
+def two_by_two(cells: np.ndarray) -> dict[str, np.ndarray]:
+    """Give section 6.3's measures from (row, column) cells 00, 01, 10, 11 on the last axis."""
+    neither, column, row, both = np.moveaxis(cells / cells.sum(axis=-1, keepdims=True), -1, 0)
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        without, given = row / (row + neither), both / (both + column)
+        odds_ratio = both * neither / (row * column)
+        linked = 1 - (neither + row) * (neither + column) / neither
+        unlinked_agreement = (neither**2 + row * column) / ((neither + row) * (neither + column))
+        chance_agreement = (neither + row) * (neither + column) + (both + row) * (both + column)
+        return {
+            "excess_risk": (given - without) / (1 - without),
+            "excess_prevention": (given - without) / given,
+            "combined_excess": 1 - 1 / odds_ratio,
+            "odds_ratio": odds_ratio,
+            "unlinked_agreement": unlinked_agreement,
+            "corrected_agreement": linked,
+            "cohen_kappa": (neither + both - chance_agreement) / (1 - chance_agreement),
+        }

@@ -1,0 +1,41 @@
+"""Plots of a linkset fit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from crossbayes.diagnostics.plots import draw_intervals, plot_pairs
+from crossbayes.diagnostics.style import GREY, INK, figure, plain, shown_of
+
+_MAX_LINKSETS = 16
+
+
+def plot_linksets(summary: pd.DataFrame, names: Sequence[str], interval: str) -> Figure:
+    """Draw an UpSet-style chart: the members of each linkset beside its β."""
+    shown = summary.head(_MAX_LINKSETS).sort_values("mean", ascending=False)
+    labels, dots_width = [plain(name, 26) for name in names], 0.5 + 0.26 * len(names)
+    height = 1.5 + 0.3 * len(shown) + 0.07 * max(map(len, labels))
+    fig, (dots, bars) = figure(5.5 + dots_width, height, 1, 2, sharey=True, width_ratios=[dots_width, 5])
+    for row, pattern in enumerate(shown.index):
+        members = [column for column, digit in enumerate(pattern) if digit == "1"]
+        dots.plot(range(len(names)), np.full(len(names), row), "o", color="#DDDDDD", markersize=7)
+        dots.plot(members, np.full(len(members), row), "o-", color=INK, markersize=7)
+    dots.set_xticks(range(len(names)), labels, rotation=90)
+    dots.set(yticks=[], xlim=(-0.6, len(names) - 0.4), ylim=(len(shown) - 0.4, -0.6))
+    dots.tick_params(length=0, labeltop=True, labelbottom=False)
+    dots.spines[:].set_visible(False)
+    draw_intervals(bars, shown["mean"], shown["ci_lower"], shown["ci_upper"])
+    bars.axvline(0, color=GREY, linewidth=1, linestyle="--")
+    bars.spines["left"].set_visible(False)
+    bars.set_xlabel(f"β: mean and {interval}")
+    fig.suptitle("Which events happen together for a reason?" + shown_of(len(shown), len(summary), "linksets, the clearest"), fontsize=11)
+    return fig
+
+
+def plot_association(association: pd.DataFrame) -> Figure:
+    """Draw the map of pairwise link association."""
+    pairs = association.to_numpy()[np.tril_indices(len(association), -1)]
+    top = max(float(np.abs(pairs).max()), 0.01)
+    return plot_pairs(association, "Pairwise link association", "posterior mean", (-top if pairs.min() < 0 else 0, top))
