@@ -101,7 +101,7 @@ class Diagnosis:
         if not self.model_ok:
             parts += ["But the model does not fit the data.", self._explanation("model")]
         if not self.prior_ok:
-            parts.append("Some results lean on the prior.")
+            parts += ["Some results lean on the prior.", *(check.advice for check in self.failures("prior"))]
         return " ".join(parts)
 
     def summary(self) -> pd.DataFrame:

@@ -50,13 +50,13 @@ class Fit[M: Model](Result[M]):
     --------
     >>> fit = cb.Implicative(cb.datasets.load("religion")).fit(random_seed=1)
     >>> sorted(fit.idata.children)
-    ['constant_data', 'observed_data', 'posterior', 'posterior_predictive', 'sample_stats']
+    ['observed_data', 'posterior', 'posterior_predictive', 'prior_pieces', 'sample_stats']
     """
 
     _kind = "fit"
     _diagnostic_plots = ("trace", "predictive")
     _misfit_advice = "Try a model with more terms."
-    _prior_advice = "The data say little about these; report the prior with them, and try another."
+    _prior_advice = "The data say little about those; report the prior with them, and try another."
 
     @abstractmethod
     def _headline(self) -> xr.DataArray | None:

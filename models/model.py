@@ -123,7 +123,10 @@ class Model[F: "Fit"](Subject):
         """Label draws. ``counts`` is by cell, and a variable with no entry in ``_dims`` is a scalar."""
         dims = {**self._dims, "counts": (self._cell_dim,)}
         variables = {
-            name: (("chain", "draw", *dims.get(name, ())[: values.ndim - 1]), values.reshape(chains, -1, *values.shape[1:]))
+            name: (
+                ("chain", "draw", *dims.get(name, ())[: values.ndim - 1]),
+                np.ascontiguousarray(values).reshape(chains, -1, *values.shape[1:]),  # as a saved fit will have it
+            )
             for name, values in draws.items()
         }
         used = {dim for names, _ in variables.values() for dim in names}

@@ -98,7 +98,10 @@ def _find_separator(lines: list[str]) -> str:
     best = max(scores, key=scores.__getitem__)
     if scores[best] > 0.4 * len(lines):
         return best
-    return " " if len(lines) > 2 and agreement(" ", [line.strip() for line in lines]) == len(lines) else ","
+    # Spaces part columns only where quotes or numbers show it; otherwise they are within one column's labels.
+    top, *body = [line.strip() for line in lines] or [""]
+    marked = all('"' in line or line[-1].isdigit() for line in body)
+    return " " if marked and " " in top and agreement(" ", body) == len(body) > 1 else ","
 
 
 def _stream(

@@ -102,9 +102,10 @@ def climb(
     method: str = "smc",
     size: int | None = None,
     target_error: float = TARGET_ERROR,
+    ci_prob: float | None = None,
 ) -> BayesFactorCurve:
     """Make a curve at the given concentrations, or on the default grid for as long as that is of use."""
-    potential, limit, probability = model._potential, model._exact_limit(), Interval.of(None).probability
+    potential, limit, probability = model._potential, model._exact_limit(), Interval.of(ci_prob).probability
     size = size or _PARTICLES[method]
     budget = _BUDGET * size / _PARTICLES[method]
     levels = [(1 - probability) / 2, 0.5, (1 + probability) / 2]
@@ -159,7 +160,7 @@ def climb(
         },
         {"concentration": reached, "quantile": levels, "residual": [f"r{k + 1}" for k in largest], "side": ["prior", "posterior"]},
     )
-    settings = {"concentrations": None if stops is None else list(stops), "method": method, "particles": size, "target_error": target_error}
+    settings = {"concentrations": None if stops is None else list(stops), "method": method, "particles": size, "target_error": target_error, "ci_prob": probability}
     return BayesFactorCurve(model, xr.DataTree.from_dict({"curve": dataset}), Record(run.seed, settings))
 
 

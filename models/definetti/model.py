@@ -255,6 +255,7 @@ class DeFinetti(Model[DeFinettiFit]):
         method: str = "smc",
         particles: int | None = None,
         target_error: float = ladders.TARGET_ERROR,
+        ci_prob: float | None = None,
         executor: Any = None,
         cores: int | None = None,
         random_seed: int | np.random.Generator | None = None,
@@ -275,6 +276,8 @@ class DeFinetti(Model[DeFinettiFit]):
             The particles in each of 16 or more replicates, or for NUTS the draws in each of 8 chains.
         target_error : float
             Replicates of particles are added, within a budget, until no error is above this or 0.14% of its value.
+        ci_prob : float, optional
+            Of the equal-tailed intervals kept for Q and the residuals.
         executor : concurrent.futures.Executor or distributed.Client, optional
             Where the replicates run. By default on ``cores`` threads. The results depend on neither.
         cores : int, optional
@@ -295,7 +298,7 @@ class DeFinetti(Model[DeFinettiFit]):
         run = Run(resolve_seed(random_seed), core_count(cores), progressbar)
         method = one_of("method", method, ("smc", "nuts"))
         stops = None if concentrations is None else ladders.checked_concentrations(concentrations)
-        curve = ladders.climb(self, stops, run, executor, method, size, positive_number("target_error", target_error))
+        curve = ladders.climb(self, stops, run, executor, method, size, positive_number("target_error", target_error), ci_prob)
         curve._warn_if_unreliable()
         return curve
 

@@ -1,6 +1,7 @@
 """The bounds of the imprecise Dirichlet model, and the rules that follow."""
 
 import functools
+import itertools
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +28,12 @@ if TYPE_CHECKING:
     from crossbayes.models.implicative.model import Implicative  # noqa: F401
 
 _SPOKEN_RULES = 6
+_READABLE_SIZE = 4  # variables in a rule
+
+
+def _some(rules: pd.Series) -> str:
+    more = f"; and {len(rules) - _SPOKEN_RULES} more" if len(rules) > _SPOKEN_RULES else ""
+    return "; ".join(rules.iloc[:_SPOKEN_RULES]) + more
 
 
 class _View:
@@ -79,14 +86,14 @@ class ImplicativeFit(Fit["Implicative"]):
     _misfit_advice = (
         "That is a fault of Perks' prior, which expects few new patterns in a sparse table. The bounds do not rest on it."
     )
-    _prior_advice = "This concerns Perks' prior alone; the lower and upper probabilities already allow for every prior."
+    _prior_advice = "That concerns only the Perks posterior in idata: the bounds and rules allow for every prior."
 
     def _complete(self) -> None:
         # Kept with the draws, so that a saved fit gives the same bounds whatever NumPy's generators become.
         pieces = draw_dirichlet(np.full(PIECES, self.model.strength / PIECES), self._count, stream(self.seed, "pieces"))
         dims = ("chain", "draw", "piece")
         coords = {dim: np.arange(size) for dim, size in zip(dims, (*self._shape, PIECES), strict=True)}
-        self.idata["constant_data"] = xr.Dataset({"prior_split": (dims, self._by_chain(pieces))}, coords)
+        self.idata["prior_pieces"] = xr.Dataset({"share": (dims, self._by_chain(pieces))}, coords)
         self.idata["posterior"].attrs["prior"] = "theta and delta are under Perks' prior, one member of the model's set"
         super()._complete()
 
@@ -102,7 +109,7 @@ class ImplicativeFit(Fit["Implicative"]):
     @functools.cached_property
     def _full_view(self) -> _View:
         draws, events = self._draws, self.model._events
-        split = self.idata["constant_data"]["prior_split"].to_numpy().reshape(self._count, -1)
+        split = self.idata["prior_pieces"]["share"].to_numpy().reshape(self._count, -1)
         cuts = np.vstack([np.zeros(self._count), split.cumsum(axis=1).T]) * draws["prior_weight"] / (1 - draws["prior_weight"])
         return _View(events, Cloud(np.flatnonzero(events.counts), draws["theta_observed"].T, cuts, events.table.admissible))
 
@@ -201,6 +208,26 @@ class ImplicativeFit(Fit["Implicative"]):
         frame.insert(2, "lower_mcse", weakest[:, 1])
         return frame, found
 
+    def pairwise_rules(self, degree: float = 0.5, guarantee: float = 0.9) -> pd.DataFrame:
+        """Give the binary rules that hold in each two-variable margin, those with the fewest exceptions first.
+
+        With many variables the full rules grow long, and these stay short. They are weaker: each holds on average
+        over the other answers, and two of them need not chain. The columns are as in `rules`.
+
+        Examples
+        --------
+        >>> fit = cb.Implicative(cb.datasets.load("religion")).fit(random_seed=1)
+        >>> "prays → church" in fit.pairwise_rules()["rule"].tolist()
+        True
+        """
+        degree, guarantee = checked_degree(degree), _checked_guarantee(guarantee)
+        pairs = itertools.combinations(self.table.variables, 2)
+        frames = [self._rules(self._view(pair), degree, guarantee, None)[0] for pair in pairs]
+        for frame in frames:
+            frame.attrs = {}
+        frame = pd.concat([frame for frame in frames if len(frame)] or frames[:1])
+        return frame.sort_values("confidence", ascending=False, kind="stable", ignore_index=True)
+
     def query(self, statement: str, degree: float = 0.5, *, variables: Any = None) -> Answer:
         """Ask whether a statement quasi-holds: whether all the patterns that break it are quasi-absent.
 
@@ -285,6 +312,10 @@ class ImplicativeFit(Fit["Implicative"]):
             errors.append(shares.std(axis=0, ddof=1) / np.sqrt(len(blocks)))
         return frame[["n", "delta", "lower", "upper"]].assign(**columns, mcse=np.max(errors, axis=0), words=frame["words"])
 
+    def _pairwise_if_needed(self, rules: pd.DataFrame, degree: float, guarantee: float) -> pd.DataFrame:
+        readable = len(self.table.variables) == 2 or (rules["size"] <= _READABLE_SIZE).any()
+        return rules.iloc[:0] if readable else self.pairwise_rules(degree, guarantee)
+
     def findings(self, *, degree: float = 0.5, guarantee: float = 0.9) -> list[str]:
         """State the rules, what share of the cases they cover, and how sure they are together."""
         summary = self.summary(degree, guarantee)
@@ -295,12 +326,15 @@ class ImplicativeFit(Fit["Implicative"]):
             sentences = [f"No implication is established {terms}. A lower degree or fewer variables may show some."]
         else:
             joint = self.joint_probability(degree, guarantee)
-            more = f"; and {len(frame) - _SPOKEN_RULES} more" if len(frame) > _SPOKEN_RULES else ""
             sentences = [
-                f"These rules hold {terms} (& is 'and', | is 'or'): {'; '.join(frame['rule'][:_SPOKEN_RULES])}{more}.",
+                f"These rules hold {terms} (& is 'and', | is 'or'): {_some(frame['rule'])}."
+                if frame["size"].min() <= _READABLE_SIZE
+                else f"{len(frame)} long rules, of {frame['size'].min()} or more variables each, hold {terms}.",
                 f"They cover {found.coverage:.1%} of the cases. That all hold at once has a lower probability of at least "
                 f"{joint.lower:.2f} (guaranteed) and at most {joint.lower_attained:.2f} (found by search).",
             ]
+        if len(pairwise := self._pairwise_if_needed(frame, degree, guarantee)):
+            sentences.append(f"Looking at two variables at a time, which says less: {_some(pairwise['rule'])}.")
         sentences.append(f"Of the {len(summary):,} patterns: {tally}.")
         if borderline := int(summary["borderline"].sum()):
             sentences.append(f"{borderline:,} pattern(s) lie within Monte Carlo error of the guarantee; more draws would settle them.")
@@ -324,7 +358,10 @@ class ImplicativeFit(Fit["Implicative"]):
     def _tables(self, *, degree: float = 0.5, guarantee: float = 0.9) -> dict[str, pd.DataFrame]:
         summary = self.summary(degree, guarantee).drop(columns="borderline")
         rules = self._rules(self._full_view, degree, guarantee, 50)[0]
+        listed = {f"Rules at degree {degree:g} with guarantee {guarantee:g}": rules}
+        if len(pairwise := self._pairwise_if_needed(rules, degree, guarantee)):
+            listed["Rules within two-variable margins"] = pairwise
         return {
-            f"Rules at degree {degree:g} with guarantee {guarantee:g}": rules.drop(columns=["size", "n_patterns"]),
+            **{caption: frame.drop(columns=["size", "n_patterns"]) for caption, frame in listed.items()},
             "Patterns": summary if len(summary) <= 64 else summary.sort_values("lower", ascending=False, kind="stable"),
         }

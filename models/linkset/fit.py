@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from crossbayes.models.linkset.model import Linkset  # noqa: F401
 
 _AVOIDANCE_LEVEL = 0.01
+_CLEAR = 2.5
 
 
 class LinksetFit(Fit["Linkset"]):
@@ -214,11 +215,15 @@ class LinksetFit(Fit["Linkset"]):
         interval, strongest = Interval.of(ci_prob), self._strongest(ci_prob)
         if set_sizes(self.model._story.linksets).max() < 2:
             return ["The model has no linkset of two or more variables, so it takes the events to be independent."]
-        # A non-negative β never has zero in its interval, so the bar there is one case's worth.
-        clear = strongest[strongest["clearance"] > (0 if self.model.signed else 1 / self.table.n)]
+        # A non-negative β never has zero in its interval, so the bar is set in standard deviations.
+        clear = strongest[strongest["mean"].abs() > _CLEAR * strongest["sd"]]
+        bar = f"{_CLEAR} standard deviations from zero"
         if clear.empty:
-            return [f"No set of events clearly happens together for a reason: every {interval} of β reaches down to less than one case."]
-        sentences = [f"{len(clear)} of {len(strongest):,} sets of events are clearly linked{' or kept apart' * self.model.signed}. With mean β and {interval}:"]
+            return [f"No set of events clearly happens together for a reason: no such β is {bar}."]
+        sentences = [
+            f"{len(clear)} of {len(strongest):,} sets of events are clearly linked{' or kept apart' * self.model.signed}, "
+            f"with β more than {bar}. The strongest follow, as mean and {interval}."
+        ]
         for _, row in clear.head(4).iterrows():
             if row["mean"] > 0:
                 sentences.append(f"{row['words']}: a common cause acts in {interval.spell(row, '.1%')} of the cases.")

@@ -44,7 +44,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
     """
 
     _misfit_advice = "Try more edges or fewer colours; the mosaic plot shows where it misses, and cb.search can help."
-    _prior_advice = "The data say little about these. Compare with another prior_scale=."
+    _prior_advice = "The data say little about those; compare with another prior_scale=."
 
     def _headline(self) -> xr.DataArray:
         posterior = self.idata["posterior"].to_dataset()

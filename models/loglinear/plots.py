@@ -87,7 +87,7 @@ def plot_mosaic(table: Table, expected: np.ndarray) -> Figure:
         if abs(residuals[key]) >= 2 and width > 0.06 and height > 0.03:
             ink = "white" if abs(residuals[key]) >= 4 else INK
             axis.text(x + width / 2, y + height / 2, f"{residuals[key]:+.1f}", ha="center", va="center", fontsize=8, color=ink)
-    axis.set(xlim=(0, 1), ylim=(1, 0), xticks=[], yticks=[])
+    axis.set(xlim=(-0.003, 1.003), ylim=(1.003, -0.003), xticks=[], yticks=[])
     axis.spines[:].set_visible(False)
     for depth, (name, place) in enumerate(zip(names, ("top", "left", "bottom", "right"), strict=False)):
         side = depth % 2

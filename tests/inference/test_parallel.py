@@ -1,0 +1,101 @@
+import os
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from support import load
+
+import crossbayes as cb
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def client():
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster,
+        distributed.Client(cluster) as connected,
+    ):
+        yield connected
+
+
+def jobs(executor):
+    options = {"executor": executor, "random_seed": 3}
+    table = load("gss_abortion")
+    return [
+        cb.search(table, homologous=[["defect", "health", "rape"]], **options).summary(),
+        cb.search(table, method="stochastic", **options).edge_probabilities,
+        cb.DeFinetti(load("pearson"), "independence").bayes_factors([1, 30], **options).summary(),
+        cb.calibrate(cb.LogLinear(load("pearson"), "saturated"), replicates=20, **options).ranks,
+        cb.fit_many(cb.Linkset, table, by="death_penalty", **options).summary(),
+    ]
+
+
+def test_any_executor_gives_the_serial_results(client):
+    serial = jobs(None)
+    with ThreadPoolExecutor(2) as threads:
+        for executor in (threads, client):
+            assert all(a.equals(b) for a, b in zip(jobs(executor), serial, strict=True))
+    assert client.run(lambda: "crossbayes.inference.kernel" in sys.modules) == dict.fromkeys(client.nthreads(), True)
+
+
+def test_a_worker_that_is_ended_midway_changes_nothing(client):
+    tables = {k: cb.Table([[20 + k, 15], [7, 5 + k]], load("pearson").levels) for k in range(30)}
+    model = cb.LogLinear(tables[0], "saturated")
+    victim, killed = next(iter(client.run(os.getpid).values())), threading.Event()
+
+    def end_a_worker_once_some_are_done():
+        while len(client.get_task_stream()) < 4:
+            pass
+        os.kill(victim, signal.SIGKILL)
+        killed.set()
+
+    client.get_task_stream()
+    threading.Thread(target=end_a_worker_once_some_are_done, daemon=True).start()
+    fits = cb.fit_many(model, tables, executor=client, random_seed=1)
+    assert killed.is_set()
+    assert not fits.errors
+    assert fits.summary().equals(cb.fit_many(model, tables, random_seed=1).summary())
+
+
+def test_a_dask_frame_is_counted_on_the_workers(client):
+    import dask.dataframe as dd
+
+    frame = load("titanic").to_frame()
+    cases = frame.loc[frame.index.repeat(frame.pop("count"))].reset_index(drop=True)
+    with distributed.get_task_stream(client) as stream:
+        table = cb.as_table(dd.from_pandas(cases, npartitions=5))
+    assert table == cb.as_table(cases)
+    assert sum("count_partition" in str(task["key"]) for task in stream.data) == 5
+
+
+def test_something_that_is_no_executor_is_refused():
+    with pytest.raises(cb.InputError, match="executor="):
+        cb.search(load("pearson"), executor="dask")
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        "model.with_concentration(1e12).fit(draws=10**6, tune=10**5)",
+        "model.fit(sampler='metropolis', thin=10**4, draws=10**6)",
+        "model.bayes_factors([1e18], particles=20_000)",
+        "cb.calibrate(model, replicates=10**5)",
+    ],
+)
+def test_ctrl_c_stops_a_job_that_would_run_for_many_minutes(job):
+    script = f"""
+import os, signal, threading, crossbayes as cb
+signal.signal(signal.SIGINT, signal.default_int_handler)
+model = cb.DeFinetti(cb.datasets.load("pearson"), "independence", concentration=1)
+model.fit(), model.fit(sampler="metropolis"), model.bayes_factors([1])
+threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+try:
+    {job}
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=150).stdout == "stopped\n"
