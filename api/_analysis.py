@@ -51,8 +51,13 @@ class Analysis(Mapping[str, Result]):
     def summary(self) -> pd.DataFrame:
         """Give one row a result: its title, its findings, and whether it passed its checks."""
         checks = {name: result.diagnose() for name, result in self.items()}
-        rows = {name: (r.title, " ".join(r.findings()), checks[name].ok, checks[name].model_ok) for name, r in self.items()}
-        return pd.DataFrame.from_dict(rows, orient="index", columns=["title", "findings", "ok", "model_ok"]).rename_axis("result")
+        rows = {
+            name: (r.title, " ".join(r.findings()), checks[name].ok, checks[name].model_ok)
+            for name, r in self.items()
+        }
+        return pd.DataFrame.from_dict(
+            rows, orient="index", columns=["title", "findings", "ok", "model_ok"]
+        ).rename_axis("result")
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write all the results into one self-contained HTML file."""
@@ -61,9 +66,13 @@ class Analysis(Mapping[str, Result]):
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write all the results into one netCDF file, as the groups ``result_1``, ``result_2``, …"""
-        tree = xr.DataTree(children={f"result_{k + 1}": storage.as_tree(r._saved()) for k, r in enumerate(self.values())})
+        tree = xr.DataTree(
+            children={f"result_{k + 1}": storage.as_tree(r._saved()) for k, r in enumerate(self.values())}
+        )
         options = {"names": list(self), "left_out": self.left_out}
-        return storage.write(path, storage.Saved("analysis", "Analysis", options, self.table, Record(self.seed, {}), tree))
+        return storage.write(
+            path, storage.Saved("analysis", "Analysis", options, self.table, Record(self.seed, {}), tree)
+        )
 
     def rerun(self, *, progressbar: bool = True) -> Rerun:
         """Repeat every result, and say whether they all agree."""
@@ -72,12 +81,18 @@ class Analysis(Mapping[str, Result]):
             all(rerun.agrees for rerun in reruns.values()),
             all(rerun.exact for rerun in reruns.values()),
             "\n".join(f"{name}: {rerun.message}" for name, rerun in reruns.items()),
-            Analysis(self.table, {name: rerun.result for name, rerun in reruns.items()}, self.left_out, self.seed),
+            Analysis(
+                self.table, {name: rerun.result for name, rerun in reruns.items()}, self.left_out, self.seed
+            ),
         )
 
     def _paragraphs(self) -> dict[str, list[str]]:
-        paragraphs = {result.title: [*result.findings(), result.diagnose().verdict()] for result in self.values()}
-        return paragraphs | ({"Left out": [f"{k}: {v}" for k, v in self.left_out.items()]} if self.left_out else {})
+        paragraphs = {
+            result.title: [*result.findings(), result.diagnose().verdict()] for result in self.values()
+        }
+        return paragraphs | (
+            {"Left out": [f"{k}: {v}" for k, v in self.left_out.items()]} if self.left_out else {}
+        )
 
     def __repr__(self) -> str:
         return "\n\n".join("\n  ".join([title, *lines]) for title, lines in self._paragraphs().items())
@@ -107,14 +122,20 @@ def _steps(table: Table, positive: Any, results: Mapping[str, Any]) -> dict[str,
 
     def curve(hypothesis: str, **run: Any) -> Result:
         if math.prod(table.shape) > _MAX_CURVE_CELLS:
-            raise InputError(f"A whole curve on more than {_MAX_CURVE_CELLS} cells takes long. Use DeFinetti with chosen concentrations.")
+            raise InputError(
+                f"A whole curve on more than {_MAX_CURVE_CELLS} cells takes long. Use DeFinetti with chosen concentrations."
+            )
         return cb.DeFinetti(table, hypothesis).bayes_factors(particles=384, target_error=0.15, **run)
 
     def linkset(**run: Any) -> Result:
         if len(table.variables) < 2:
             raise InputError("Linksets need at least two variables.")
         order = None if len(table.variables) <= _MAX_FULL_LINKSET_VARIABLES else 2
-        return cb.Linkset(table, positive=results["implicative"].model.positive if "implicative" in results else positive, max_order=order).fit(**run)
+        return cb.Linkset(
+            table,
+            positive=results["implicative"].model.positive if "implicative" in results else positive,
+            max_order=order,
+        ).fit(**run)
 
     def loglinear(**run: Any) -> Result:
         if "search" in results:
@@ -127,11 +148,19 @@ def _steps(table: Table, positive: Any, results: Mapping[str, Any]) -> dict[str,
     }
     if len(table.shape) == 2 and scales:
         steps["symmetry"] = lambda **run: curve("symmetry", **run)
-    return steps | {"linkset": linkset, "search": lambda **run: cb.search(table, homologous=scales, **run), "loglinear": loglinear}
+    return steps | {
+        "linkset": linkset,
+        "search": lambda **run: cb.search(table, homologous=scales, **run),
+        "loglinear": loglinear,
+    }
 
 
 def analyze(
-    table: Any, *, positive: Any = None, random_seed: int | np.random.Generator | None = None, progressbar: bool = True
+    table: Any,
+    *,
+    positive: Any = None,
+    random_seed: int | np.random.Generator | None = None,
+    progressbar: bool = True,
 ) -> Analysis:
     """Run every method that suits a table. If one fails, the others are kept.
 

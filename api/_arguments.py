@@ -59,20 +59,39 @@ def numbers(text: str) -> list[float]:
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", metavar="SOURCE", help=f"a file, or a bundled data set: {', '.join(datasets.names())}")
+    parser.add_argument(
+        "source", metavar="SOURCE", help=f"a file, or a bundled data set: {', '.join(datasets.names())}"
+    )
     add = parser.add_argument_group("reading the table").add_argument
     add("--variables", type=names, action="extend", metavar="A,B", help="the columns to keep")
     add("--count", metavar="COLUMN", help="the column of counts")
     add("--layout", choices=["cases", "counts", "crosstab"], help="told from the rows by default")
-    add("--levels", type=_labels, action="append", metavar="A=X,Y", help="a variable's levels, in order; repeatable")
+    add(
+        "--levels",
+        type=_labels,
+        action="append",
+        metavar="A=X,Y",
+        help="a variable's levels, in order; repeatable",
+    )
     add("--homologous", type=names, action="append", metavar="A,B", help="variables on one scale; repeatable")
-    add("--structural-zeros", type=_zero, action="append", metavar="A=X,B=Y", help="impossible cells, or 'diagonal'; repeatable")
+    add(
+        "--structural-zeros",
+        type=_zero,
+        action="append",
+        metavar="A=X,B=Y",
+        help="impossible cells, or 'diagonal'; repeatable",
+    )
     add("--missing", type=names, action="extend", metavar="NA,?", help="labels that mean 'missing'")
     add("--fold-case", type=_flag, metavar="true|false", help="whether 'Yes' and 'yes' are one level")
     add("--totals", type=_flag, metavar="true|false", help="false keeps 'Total' as a level")
     add("--thousands", metavar="CHAR", help="the thousands separator in the counts")
     add("--header", type=_header, metavar="true|false|ROW", help="whether there is a header, or its row")
-    add("--sep", type=lambda text: "\t" if text in ("\\t", "tab") else text, metavar="CHAR", help="the column separator")
+    add(
+        "--sep",
+        type=lambda text: "\t" if text in ("\\t", "tab") else text,
+        metavar="CHAR",
+        help="the column separator",
+    )
     add("--encoding", help="such as utf-8 or cp1252")
     add("--sheet", help="the worksheet's name")
 
@@ -98,7 +117,9 @@ def _add_sampling(parser: argparse.ArgumentParser, *samplers: str) -> None:
 
 def make_parser() -> argparse.ArgumentParser:
     """Make the parser of all commands."""
-    parser = _Parser(prog="crossbayes", description="Bayesian analysis of contingency tables.", allow_abbrev=False)
+    parser = _Parser(
+        prog="crossbayes", description="Bayesian analysis of contingency tables.", allow_abbrev=False
+    )
     parser.add_argument("--version", action="version", version=f"crossbayes {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
 
@@ -110,45 +131,87 @@ def make_parser() -> argparse.ArgumentParser:
     implicative = command("implicative", "which answers imply which")
     definetti = command("definetti", "how nearly a hypothesis holds")
     linkset = command("linkset", "which events happen together for a reason")
-    loglinear = command("loglinear", "which variables are independent, which interchangeable; by default a search over graphs")
+    loglinear = command(
+        "loglinear", "which variables are independent, which interchangeable; by default a search over graphs"
+    )
     rerun = command("rerun", "repeat a saved analysis and say whether it agrees")
 
     for each in (analyze, implicative, linkset):
-        each.add_argument("--positive", action="append", metavar="LABEL|A=X,Y", help="what counts as 'happened'; repeatable")
+        each.add_argument(
+            "--positive", action="append", metavar="LABEL|A=X,Y", help="what counts as 'happened'; repeatable"
+        )
     for each in (definetti, loglinear):
-        each.add_argument("--given", type=names, action="extend", metavar="A,B", help="variables whose margin was fixed")
+        each.add_argument(
+            "--given", type=names, action="extend", metavar="A,B", help="variables whose margin was fixed"
+        )
 
     add = implicative.add_argument
     add("--degree", type=float, default=0.5, help="how rare a pattern must be, from 0 to 1 (default 0.5)")
     add("--guarantee", type=float, default=0.9, help="the lower probability that a rule needs (default 0.9)")
     add("--strength", type=float, help="the prior's weight in cases (default 1)")
-    add("--query", action="append", metavar="STATEMENT", help="such as 'prays -> church | paradise'; repeatable")
+    add(
+        "--query",
+        action="append",
+        metavar="STATEMENT",
+        help="such as 'prays -> church | paradise'; repeatable",
+    )
 
     add = definetti.add_argument
-    add("--hypothesis", default="independence", help="a name, or polynomials such as 'p[a,x] = p[b,x]' (default independence)")
-    add("--option", type=_option, action="append", metavar="NAME=VALUE", help="an option of the hypothesis; repeatable")
+    add(
+        "--hypothesis",
+        default="independence",
+        help="a name, or polynomials such as 'p[a,x] = p[b,x]' (default independence)",
+    )
+    add(
+        "--option",
+        type=_option,
+        action="append",
+        metavar="NAME=VALUE",
+        help="an option of the hypothesis; repeatable",
+    )
     add("--form", choices=["polynomial", "log"])
     add("--basis", choices=["lattice", "markov", "groebner", "graver"])
     add("--base", type=float, help="the base Dirichlet's parameter (default 1)")
     add("--concentration", type=float, metavar="B", help="fit at one B, instead of drawing the curve")
-    add("--concentrations", type=numbers, metavar="B,B", help="the curve's points (default: until it settles)")
+    add(
+        "--concentrations", type=numbers, metavar="B,B", help="the curve's points (default: until it settles)"
+    )
     add("--method", choices=["smc", "nuts"], help="of the curve")
     add("--particles", type=int, metavar="N", help="in each replicate of the curve")
 
     add = linkset.add_argument
     add("--signed", action="store_true", help="let events avoid one another")
     add("--max-order", type=int, metavar="K", help="the most variables in a linkset")
-    add("--linksets", type=names, action="extend", metavar="101,110", help="keep just these, and the single variables")
+    add(
+        "--linksets",
+        type=names,
+        action="extend",
+        metavar="101,110",
+        help="keep just these, and the single variables",
+    )
 
     add = loglinear.add_argument
     add("--formula", help="such as 'a*b + c', or a name such as quasi_symmetry")
-    add("--edge", type=names, action="append", metavar="A,B[,COLOUR]", help="an edge of a coloured graph; repeatable")
+    add(
+        "--edge",
+        type=names,
+        action="append",
+        metavar="A,B[,COLOUR]",
+        help="an edge of a coloured graph; repeatable",
+    )
     add("--prior-scale", type=float, help="of the coefficients (default 1)")
     add("--max-steps", type=int, metavar="N", help="of each walk in a stochastic search")
 
     for each in (linkset, loglinear):
-        each.add_argument("--mle", action="store_true", help="print the maximum likelihood estimates, and sample nothing")
-    for each, samplers in ((implicative, ["exact"]), (definetti, ["metropolis", "langevin"]), (linkset, ["exact"]), (loglinear, [])):
+        each.add_argument(
+            "--mle", action="store_true", help="print the maximum likelihood estimates, and sample nothing"
+        )
+    for each, samplers in (
+        (implicative, ["exact"]),
+        (definetti, ["metropolis", "langevin"]),
+        (linkset, ["exact"]),
+        (loglinear, []),
+    ):
         _add_sampling(each, *samplers)
     for each in (describe, analyze, implicative, definetti, linkset, loglinear):
         _add_reading(each)

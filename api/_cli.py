@@ -24,7 +24,10 @@ def run(argv: Sequence[str] | None = None) -> int:
     parser, arguments = make_parser(), Namespace()
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
-        print(f"{'Notice' if category is InputNotice else 'Warning'}: {_with_flags(message, arguments)}", file=sys.stderr)
+        print(
+            f"{'Notice' if category is InputNotice else 'Warning'}: {_with_flags(message, arguments)}",
+            file=sys.stderr,
+        )
 
     try:
         arguments = parser.parse_args(argv)

@@ -17,8 +17,19 @@ from crossbayes.tables.export import writable_path
 from crossbayes.tables.table import Table
 
 _READING = (
-    "variables", "count", "layout", "homologous", "structural_zeros", "missing", "fold_case", "totals", "thousands",
-    "header", "sep", "encoding", "sheet",
+    "variables",
+    "count",
+    "layout",
+    "homologous",
+    "structural_zeros",
+    "missing",
+    "fold_case",
+    "totals",
+    "thousands",
+    "header",
+    "sep",
+    "encoding",
+    "sheet",
 )
 _SAMPLING = ("draws", "tune", "chains", "cores", "thin", "target_accept", "sampler")
 
@@ -38,7 +49,9 @@ def _table(arguments: Namespace) -> Table:
     if not os.path.isfile(source) and source in cb.datasets.names():
         return cb.datasets.load(source, **options)
     if not os.path.exists(os.path.expanduser(source)):
-        raise InputError(f"There is no file {source!r}, and no bundled data set of that name: {', '.join(cb.datasets.names())}.")
+        raise InputError(
+            f"There is no file {source!r}, and no bundled data set of that name: {', '.join(cb.datasets.names())}."
+        )
     return cb.read_table(source, **options)
 
 
@@ -68,7 +81,9 @@ def _fields(result: Any, **view: Any) -> dict[str, Any]:
         "verdict": diagnosis.verdict(),
         "ok": diagnosis.ok,
         "model_ok": diagnosis.model_ok,
-        "checks": [{"name": check.name, "passed": check.passed, "detail": check.message} for check in diagnosis],
+        "checks": [
+            {"name": check.name, "passed": check.passed, "detail": check.message} for check in diagnosis
+        ],
         "seed": result.seed,
         "settings": result.settings,
     }
@@ -104,9 +119,18 @@ def analyze(arguments: Namespace) -> tuple[Any, Output]:
     table = _table(arguments)
     analysis = cb.analyze(table, positive=_positive(arguments, table), **_run(arguments))
     results = {name: _fields(result) for name, result in analysis.items()}
-    paragraphs = {f"{table._heading()}, seed {analysis.seed}": [f"{k}: {v}" for k, v in table.facts().items()]}
-    fields = {"seed": analysis.seed, "notices": list(table.notices), "results": results, "left_out": analysis.left_out}
-    return analysis, Output(paragraphs | analysis._paragraphs(), analysis.summary(), fields, frame_in_text=False)
+    paragraphs = {
+        f"{table._heading()}, seed {analysis.seed}": [f"{k}: {v}" for k, v in table.facts().items()]
+    }
+    fields = {
+        "seed": analysis.seed,
+        "notices": list(table.notices),
+        "results": results,
+        "left_out": analysis.left_out,
+    }
+    return analysis, Output(
+        paragraphs | analysis._paragraphs(), analysis.summary(), fields, frame_in_text=False
+    )
 
 
 def implicative(arguments: Namespace) -> tuple[Any, Output]:
@@ -114,19 +138,32 @@ def implicative(arguments: Namespace) -> tuple[Any, Output]:
     table = _table(arguments)
     real_number("--degree", arguments.degree, 0, 1)
     real_number("--guarantee", arguments.guarantee, 0.5, 1)
-    fit = _fit(cb.Implicative(table, positive=_positive(arguments, table), **_given(arguments, "strength")), arguments)
+    fit = _fit(
+        cb.Implicative(table, positive=_positive(arguments, table), **_given(arguments, "strength")),
+        arguments,
+    )
     view = _given(arguments, "degree", "guarantee")
     output, rules = _output(fit, **view), fit.rules(**view)
     answers = [fit.query(statement, arguments.degree) for statement in arguments.query or ()]
-    listed = [f"{row.rule}  (lower probability {row.lower:.3f}, {row.counter_examples:,} counter-examples)" for row in rules.itertuples()]
-    more = {title: lines for title, lines in (("Rules", listed), ("Queries", list(map(repr, answers)))) if lines}
-    fields = {"rules": rules.astype(object).where(rules.notna(), None).to_dict("records"), "queries": list(map(dataclasses.asdict, answers))}
+    listed = [
+        f"{row.rule}  (lower probability {row.lower:.3f}, {row.counter_examples:,} counter-examples)"
+        for row in rules.itertuples()
+    ]
+    more = {
+        title: lines for title, lines in (("Rules", listed), ("Queries", list(map(repr, answers)))) if lines
+    }
+    fields = {
+        "rules": rules.astype(object).where(rules.notna(), None).to_dict("records"),
+        "queries": list(map(dataclasses.asdict, answers)),
+    }
     return fit, Output({**output.paragraphs, **more}, output.frame, {**output.fields, **fields})
 
 
 def definetti(arguments: Namespace) -> tuple[Any, Output]:
     """Draw the Bayes factor curve, or fit at one concentration."""
-    hypothesis = cb.Hypothesis(arguments.hypothesis, **(dict(arguments.option or ()) | _given(arguments, "form", "basis")))
+    hypothesis = cb.Hypothesis(
+        arguments.hypothesis, **(dict(arguments.option or ()) | _given(arguments, "form", "basis"))
+    )
     model = cb.DeFinetti(_table(arguments), hypothesis, **_given(arguments, "given", "base", "concentration"))
     curve_options = ("concentrations", "method", "particles")
     if arguments.concentration is not None:
@@ -138,16 +175,22 @@ def definetti(arguments: Namespace) -> tuple[Any, Output]:
     return result, _output(result)
 
 
-def _estimates(model: Any, arguments: Namespace, lines: list[str], frame: pd.DataFrame, fields: dict[str, Any]) -> Output:
+def _estimates(
+    model: Any, arguments: Namespace, lines: list[str], frame: pd.DataFrame, fields: dict[str, Any]
+) -> Output:
     _refuse(arguments, ("report", "save", *_SAMPLING), "with --mle, which samples nothing")
     facts = [f"{key}: {value}" for key, value in model.facts().items() if key not in ("Prior", "Linksets")]
-    return Output({f"{model.title}, by maximum likelihood": facts + lines}, frame, {"title": model.title, **fields})
+    return Output(
+        {f"{model.title}, by maximum likelihood": facts + lines}, frame, {"title": model.title, **fields}
+    )
 
 
 def linkset(arguments: Namespace) -> tuple[Any, Output]:
     """Fit the linkset model."""
     table = _table(arguments)
-    model = cb.Linkset(table, positive=_positive(arguments, table), **_given(arguments, "signed", "max_order", "linksets"))
+    model = cb.Linkset(
+        table, positive=_positive(arguments, table), **_given(arguments, "signed", "max_order", "linksets")
+    )
     if arguments.mle:
         return None, _estimates(model, arguments, [], model.mle(), {})
     fit = _fit(model, arguments)
@@ -161,14 +204,27 @@ def loglinear(arguments: Namespace) -> tuple[Any, Output]:
         _refuse(arguments, _SAMPLING, "to a search; for a fit, give --formula or --edge")
         if arguments.mle:
             raise InputError("--mle needs a model: give --formula or --edge.")
-        found = cb.search(table, homologous=table.homologous, **options, **_given(arguments, "max_steps"), **_run(arguments))
+        found = cb.search(
+            table, homologous=table.homologous, **options, **_given(arguments, "max_steps"), **_run(arguments)
+        )
         return found, _output(found)
-    _refuse(arguments, ("max_steps", "edge") if arguments.formula is not None else ("max_steps",), "to this model")
-    model = cb.QuasiSymmetric(table, arguments.edge, **options) if arguments.edge else cb.LogLinear(table, arguments.formula, **options)
+    _refuse(
+        arguments, ("max_steps", "edge") if arguments.formula is not None else ("max_steps",), "to this model"
+    )
+    model = (
+        cb.QuasiSymmetric(table, arguments.edge, **options)
+        if arguments.edge
+        else cb.LogLinear(table, arguments.formula, **options)
+    )
     if arguments.mle:
         mle = model.mle()
-        fields = {name: getattr(mle, name) for name in ("deviance", "pearson", "df", "n_parameters", "aic", "bic", "exists")}
-        return None, _estimates(model, arguments, repr(mle).splitlines(), mle.coefficients[["estimate", "se", "p_value"]], fields)
+        fields = {
+            name: getattr(mle, name)
+            for name in ("deviance", "pearson", "df", "n_parameters", "aic", "bic", "exists")
+        }
+        return None, _estimates(
+            model, arguments, repr(mle).splitlines(), mle.coefficients[["estimate", "se", "p_value"]], fields
+        )
     fit = _fit(model, arguments)
     return fit, _output(fit)
 
@@ -177,7 +233,9 @@ def rerun(arguments: Namespace) -> tuple[Any, Output]:
     """Repeat a saved analysis."""
     outcome = cb.load(arguments.source).rerun(progressbar=not arguments.quiet)
     fields = {"agrees": outcome.agrees, "exact": outcome.exact, "message": outcome.message}
-    return outcome.result, Output({arguments.source: outcome.message.splitlines()}, pd.DataFrame([fields]), fields, False)
+    return outcome.result, Output(
+        {arguments.source: outcome.message.splitlines()}, pd.DataFrame([fields]), fields, False
+    )
 
 
 def run(arguments: Namespace) -> int:
@@ -187,8 +245,12 @@ def run(arguments: Namespace) -> int:
         return 0
     paths = [writable_path(path).resolve() for path in _given(arguments, "report", "save").values()]
     if len({*paths, Path(arguments.source).expanduser().resolve()}) <= len(paths):
-        raise InputError("--report, --save and the source must be different files, or one would overwrite another.")
-    commands = {command.__name__: command for command in (analyze, implicative, definetti, linkset, loglinear, rerun)}
+        raise InputError(
+            "--report, --save and the source must be different files, or one would overwrite another."
+        )
+    commands = {
+        command.__name__: command for command in (analyze, implicative, definetti, linkset, loglinear, rerun)
+    }
     result, output = commands[arguments.command](arguments)
     _write_files(result, arguments, **_given(arguments, "degree", "guarantee"))
     sys.stdout.write(render(output, arguments.format))

@@ -28,7 +28,12 @@ def _restored(saved: storage.Saved, name: str) -> Any:
     if saved.kind == "analysis":
         parts = [saved.idata[f"result_{k + 1}"].copy() for k in range(len(saved.idata.children))]
         results = [_restored(storage.from_tree(part, name), name) for part in parts]
-        return Analysis(saved.table, dict(zip(saved.options["names"], results, strict=True)), saved.options["left_out"], saved.record.seed)
+        return Analysis(
+            saved.table,
+            dict(zip(saved.options["names"], results, strict=True)),
+            saved.options["left_out"],
+            saved.record.seed,
+        )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputNotice)  # told when the model was first made
         subject = _subject_type(saved.model)(saved.table, **saved.options)

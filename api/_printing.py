@@ -33,12 +33,24 @@ def _printable(text: str) -> str:
 def _text(output: Output) -> str:
     width = min(shutil.get_terminal_size((110, 24)).columns, 110) if sys.stdout.isatty() else 10_000
     blocks = [
-        "\n".join([title, *(textwrap.fill(line, width, initial_indent="  ", subsequent_indent="    ") for line in lines)])
+        "\n".join(
+            [
+                title,
+                *(
+                    textwrap.fill(line, width, initial_indent="  ", subsequent_indent="    ")
+                    for line in lines
+                ),
+            ]
+        )
         for title, lines in output.paragraphs.items()
     ]
     if output.frame_in_text and len(frame := output.frame):
         table = _flat(frame.head(_TEXT_ROWS)).to_string(index=False, float_format="{:.4g}".format, na_rep="–")
-        more = f"\nThe first {_TEXT_ROWS} of {len(frame):,} rows; --format csv prints all." if len(frame) > _TEXT_ROWS else ""
+        more = (
+            f"\nThe first {_TEXT_ROWS} of {len(frame):,} rows; --format csv prints all."
+            if len(frame) > _TEXT_ROWS
+            else ""
+        )
         blocks.append(table + more)
     return _printable("\n\n".join(blocks)) + "\n"
 

@@ -48,7 +48,11 @@ def effective_draws():
     invisible(run()); seconds <- system.time(draws <- run())[["elapsed"]]
     writeBin(as.vector(draws[, -1]), "vision.bin"); cat(seconds)
     """
-    seconds = float(subprocess.run(["Rscript", "-e", script], cwd=SCRATCH, capture_output=True, text=True, check=True).stdout)
+    seconds = float(
+        subprocess.run(
+            ["Rscript", "-e", script], cwd=SCRATCH, capture_output=True, text=True, check=True
+        ).stdout
+    )
     draws = np.fromfile(SCRATCH / "vision.bin").reshape(12, 1, -1)
     return {"rate": array_stats.ess(draws).min() / seconds, "means": draws.mean(axis=(1, 2)).tolist()}
 
@@ -66,14 +70,19 @@ def curve():
             pm.Potential("de_finetti", -1e4 * ((p - product) ** 2).sum() / 0.024738)
             if with_data:
                 pm.Multinomial("counts", counts.sum(), flat, observed=counts.ravel())
-            stages = pm.sample_smc(chains=2, random_seed=1, progressbar=False)["sample_stats"]["log_marginal_likelihood"].values
+            stages = pm.sample_smc(chains=2, random_seed=1, progressbar=False)["sample_stats"][
+                "log_marginal_likelihood"
+            ].values
         finals = [np.array(chain, dtype=float).ravel() for chain in stages]
         return np.mean([chain[np.isfinite(chain)][-1] for chain in finals])
 
     from scipy.stats import dirichlet_multinomial
 
     seconds, value = timed(lambda _: log_constant(True) - log_constant(False))
-    return {"seconds": seconds, "error": abs(value - dirichlet_multinomial.logpmf(counts.ravel(), np.ones(27), counts.sum()) + 18.17)}
+    return {
+        "seconds": seconds,
+        "error": abs(value - dirichlet_multinomial.logpmf(counts.ravel(), np.ones(27), counts.sum()) + 18.17),
+    }
 
 
 def bounds():
@@ -123,8 +132,18 @@ def search():
     matrices = []
     for _ in range(500):
         edges = {pair for pair in itertools.combinations(range(6), 2) if rng.random() < 0.5}
-        matrices.append(np.column_stack([signs[:, term].prod(axis=1) for term in terms if set(itertools.combinations(term, 2)) <= edges]))
-    seconds, _ = timed(lambda _: [sm.GLM(counts, matrix, family=sm.families.Poisson()).fit().llf for matrix in matrices], 3)
+        matrices.append(
+            np.column_stack(
+                [
+                    signs[:, term].prod(axis=1)
+                    for term in terms
+                    if set(itertools.combinations(term, 2)) <= edges
+                ]
+            )
+        )
+    seconds, _ = timed(
+        lambda _: [sm.GLM(counts, matrix, family=sm.families.Poisson()).fit().llf for matrix in matrices], 3
+    )
     return {"seconds": seconds / 500 * 32_768}
 
 

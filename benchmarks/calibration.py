@@ -12,16 +12,27 @@ REPLICATES = 300
 
 def models():
     three, pearson = table("three_questions"), table("pearson")
-    square = cb.Table(np.full((3, 3, 2), 10), {"first": list("xyz"), "second": list("xyz"), "group": ["a", "b"]})
+    square = cb.Table(
+        np.full((3, 3, 2), 10), {"first": list("xyz"), "second": list("xyz"), "group": ["a", "b"]}
+    )
     return {
         "Implicative, under Perks' prior": (cb.Implicative(three), {}),
         "DeFinetti, independence at B = 10": (cb.DeFinetti(three, "independence", concentration=10), {}),
-        "DeFinetti, homogeneity, Metropolis": (cb.DeFinetti(pearson, "homogeneity", given="sample", concentration=3), {"sampler": "metropolis"}),
-        "DeFinetti, log form, Langevin": (cb.DeFinetti(pearson, "independence", form="log", concentration=3), {"sampler": "langevin", "draws": 400}),
+        "DeFinetti, homogeneity, Metropolis": (
+            cb.DeFinetti(pearson, "homogeneity", given="sample", concentration=3),
+            {"sampler": "metropolis"},
+        ),
+        "DeFinetti, log form, Langevin": (
+            cb.DeFinetti(pearson, "independence", form="log", concentration=3),
+            {"sampler": "langevin", "draws": 400},
+        ),
         "Linkset": (cb.Linkset(three), {}),
         "Linkset, Beta(1, 3) priors": (cb.Linkset(three, prior=(1, 3)), {}),
         "Linkset, signed": (cb.Linkset(three, signed=True, prior=1.0), {}),
-        "QuasiSymmetric": (cb.QuasiSymmetric(square, {("first", "second"): "red", ("second", "group"): None}), {}),
+        "QuasiSymmetric": (
+            cb.QuasiSymmetric(square, {("first", "second"): "red", ("second", "group"): None}),
+            {},
+        ),
         "LogLinear, one margin fixed": (cb.LogLinear(three, "a*b + b*c", given="b"), {}),
     }
 
@@ -40,11 +51,18 @@ def in_pairs(model):
 
 
 def ranks():
-    heading("Model", "Quantities", "Smallest adjusted p", "Fits that failed a check", "With the wrong likelihood")
+    heading(
+        "Model", "Quantities", "Smallest adjusted p", "Fits that failed a check", "With the wrong likelihood"
+    )
     as_expected = True
     for title, (model, options) in models().items():
-        right, wrong = (cb.calibrate(model, replicates=REPLICATES, simulate=simulate, random_seed=1, **options) for simulate in (None, in_pairs(model)))
-        verdicts = [f"{c.summary()['p_adjusted'].min():.2g} ({'passes' if c.ok else 'fails'})" for c in (right, wrong)]
+        right, wrong = (
+            cb.calibrate(model, replicates=REPLICATES, simulate=simulate, random_seed=1, **options)
+            for simulate in (None, in_pairs(model))
+        )
+        verdicts = [
+            f"{c.summary()['p_adjusted'].min():.2g} ({'passes' if c.ok else 'fails'})" for c in (right, wrong)
+        ]
         row(title, right.ranks.shape[1], verdicts[0], right.sampler_failures, verdicts[1])
         as_expected &= right.ok and not wrong.ok
     return as_expected
@@ -65,8 +83,16 @@ def containment():
             found.append((1 - theta / np.exp(np.log(theta @ margins.T) @ margins) >= 0.5).mean(axis=0))
         found = np.array(found)
         excess = np.maximum(bounds["lower"].to_numpy() - found, found - bounds["upper"].to_numpy())
-        error = np.sqrt(found * (1 - found) / draws + np.maximum(bounds["lower_mcse"], bounds["upper_mcse"]).to_numpy() ** 2)
-        row(f"{name}, {strength}", f"{found.size:,}", outside := int((excess > 4.5 * error).sum()), f"{excess.max():.4f}")
+        error = np.sqrt(
+            found * (1 - found) / draws
+            + np.maximum(bounds["lower_mcse"], bounds["upper_mcse"]).to_numpy() ** 2
+        )
+        row(
+            f"{name}, {strength}",
+            f"{found.size:,}",
+            outside := int((excess > 4.5 * error).sum()),
+            f"{excess.max():.4f}",
+        )
         held &= outside == 0
     return held
 

@@ -55,7 +55,9 @@ def measure(function, *arguments):
     module = Path(function.__code__.co_filename).stem
     script = f"import harness, {module}; harness.report({module}.{function.__name__}, {arguments!r})"
     start = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parent, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=Path(__file__).parent, capture_output=True, text=True
+    )
     if done.returncode:
         raise RuntimeError(done.stderr[-3000:])
     return {"wall": time.perf_counter() - start, **json.loads(done.stdout.splitlines()[-1])}

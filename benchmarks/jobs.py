@@ -31,7 +31,9 @@ def write_inputs(which):
 
     if which == "linkset":
         model, posterior, point = _ten_items()
-        np.savez(SCRATCH / "linkset.npz", counts=model._cells.counts.astype(float), rates=posterior.rates(point)[0])
+        np.savez(
+            SCRATCH / "linkset.npz", counts=model._cells.counts.astype(float), rates=posterior.rates(point)[0]
+        )
     else:
         model = model_c() if which == "model_c" else cb.LogLinear(table("vision_women"), "quasi_symmetry")
         np.savez(SCRATCH / f"{which}.npz", basis=model._design.basis, counts=model._cells.counts)
@@ -39,7 +41,14 @@ def write_inputs(which):
 
 def write_cases(name, millions):
     rng = np.random.default_rng(0)
-    levels = [["yes", "no"], ["female", "male"], ["north", "south", "east", "west"], ["low", "middle", "high"], list("12345"), ["yes", "no"]]
+    levels = [
+        ["yes", "no"],
+        ["female", "male"],
+        ["north", "south", "east", "west"],
+        ["low", "middle", "high"],
+        list("12345"),
+        ["yes", "no"],
+    ]
     lines = np.array([",".join(cell) + "\n" for cell in itertools.product(*levels)], dtype=object)
     shares = rng.dirichlet(np.ones(len(lines)))
     with (SCRATCH / name).open("w") as file:
@@ -52,12 +61,18 @@ def first_fit():
     fit = model_c().fit(random_seed=1, **QUIET)
     fit.summary()
     beta = fit.idata["posterior"]["beta"]
-    return {"ok": fit.diagnose().ok, "means": beta.mean(["chain", "draw"]).values.tolist(), "sds": beta.std(["chain", "draw"]).values.tolist()}
+    return {
+        "ok": fit.diagnose().ok,
+        "means": beta.mean(["chain", "draw"]).values.tolist(),
+        "sds": beta.std(["chain", "draw"]).values.tolist(),
+    }
 
 
 def another_fit():
     counts, rng = model_c().fit(random_seed=0, **QUIET).table.values, np.random.default_rng(0)
-    seconds, fit = timed(lambda seed: model_c(rng.poisson(counts), 1 + seed / 10).fit(random_seed=seed, **QUIET), 5)
+    seconds, fit = timed(
+        lambda seed: model_c(rng.poisson(counts), 1 + seed / 10).fit(random_seed=seed, **QUIET), 5
+    )
     return {"seconds": seconds, "ok": fit.diagnose().ok}
 
 
@@ -70,7 +85,11 @@ def effective_draws():
     model.fit(random_seed=0, **QUIET)
     seconds, fit = timed(lambda seed: model.fit(random_seed=seed, **QUIET), 9)
     beta = np.moveaxis(fit.idata["posterior"]["beta"].values, -1, 0)
-    return {"rate": array_stats.ess(beta).min() / seconds, "means": beta.mean(axis=(1, 2)).tolist(), "sds": beta.std(axis=(1, 2)).tolist()}
+    return {
+        "rate": array_stats.ess(beta).min() / seconds,
+        "means": beta.mean(axis=(1, 2)).tolist(),
+        "sds": beta.std(axis=(1, 2)).tolist(),
+    }
 
 
 def curve():
@@ -79,7 +98,10 @@ def curve():
     expected = {10: 4.83, 100: 8.86, 1e3: -6.78, 1e4: -18.17, 1e5: -20.29}
     model = cb.DeFinetti(table("haberman_abortion"), "independence")
     seconds, found = timed(lambda _: model.bayes_factors(10 ** (np.arange(21) / 4), random_seed=1, **QUIET))
-    return {"seconds": seconds, "error": np.abs(found.summary()["log_bf"][list(expected)] - list(expected.values())).max()}
+    return {
+        "seconds": seconds,
+        "error": np.abs(found.summary()["log_bf"][list(expected)] - list(expected.values())).max(),
+    }
 
 
 def bounds(sampler):
@@ -98,7 +120,11 @@ def linkset_gradient():
     posterior.density.evaluate(point)
     seconds = timed(lambda _: [posterior.density.evaluate(point) for _ in range(500)], 5)[0] / 500
     cells, rates = model._cells, posterior.rates(point)
-    return {"seconds": seconds, "likelihood": cells.log_likelihood(model._probabilities({"rate": rates}, None))[0] - cells.log_coefficient}
+    return {
+        "seconds": seconds,
+        "likelihood": cells.log_likelihood(model._probabilities({"rate": rates}, None))[0]
+        - cells.log_coefficient,
+    }
 
 
 def search():

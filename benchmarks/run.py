@@ -7,7 +7,10 @@ import size
 import speed
 from harness import Unavailable
 
-JOBS = {job.__name__: job for job in [*speed.JOBS, size.large, size.growth, size.demo, accuracy.references, accuracy.coverage]}
+JOBS = {
+    job.__name__: job
+    for job in [*speed.JOBS, size.large, size.growth, size.demo, accuracy.references, accuracy.coverage]
+}
 
 
 def main(names):

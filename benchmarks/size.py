@@ -35,7 +35,11 @@ def nltcs_job(which):
 def large():
     need("nltcs")
     heading("nltcs, 16 questions", "Seconds", "Peak MB", "Result")
-    for which, title in {"implicative": "Exact draws, all bounds, and rules", "linkset_mle": "`Linkset.mle()`", "linkset_fit": "`Linkset(max_order=2).fit()`"}.items():
+    for which, title in {
+        "implicative": "Exact draws, all bounds, and rules",
+        "linkset_mle": "`Linkset.mle()`",
+        "linkset_fit": "`Linkset(max_order=2).fit()`",
+    }.items():
         found = measure(nltcs_job, which)
         row(title, f"{found['seconds']:.0f}", f"{found['megabytes']:.0f}", found["note"])
 
@@ -50,22 +54,45 @@ def grown_fit(levels, mean, draws):
 
 def growth():
     heading("Growth", "Seconds", "Peak MB")
-    fits = {"Two-way log-linear fit: 50 cells, 1,000 cases, 4,000 draws": (5, 20, 1_000), "10× the cells, at the same mean count": (50, 20, 1_000), "10× the cases": (5, 200, 1_000), "10× the draws": (5, 20, 10_000)}
+    fits = {
+        "Two-way log-linear fit: 50 cells, 1,000 cases, 4,000 draws": (5, 20, 1_000),
+        "10× the cells, at the same mean count": (50, 20, 1_000),
+        "10× the cases": (5, 200, 1_000),
+        "10× the draws": (5, 20, 10_000),
+    }
     for title, arguments in fits.items():
         found = measure(grown_fit, *arguments)
         row(title, f"{found['seconds']:.2f}", f"{found['megabytes']:.0f}")
     for millions in (2, 20):
         measure(jobs.write_cases, "cases.csv", millions)
         found = measure(jobs.counting, "cases.csv")
-        row(f"Reading a CSV of {millions} million cases", f"{found['seconds']:.2f}", f"{found['megabytes']:.0f}")
+        row(
+            f"Reading a CSV of {millions} million cases",
+            f"{found['seconds']:.2f}",
+            f"{found['megabytes']:.0f}",
+        )
     (SCRATCH / "cases.csv").unlink()
 
 
 def demo():
     heading("`make demo`, once installed", "Seconds")
-    command = [sys.executable, "-m", "crossbayes", "analyze", "religion", "--seed", "1", "--report", SCRATCH / "demo.html"]
+    command = [
+        sys.executable,
+        "-m",
+        "crossbayes",
+        "analyze",
+        "religion",
+        "--seed",
+        "1",
+        "--report",
+        SCRATCH / "demo.html",
+    ]
     SCRATCH.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as cache:
         for title in ("Cold cache", "Warm cache"):
-            seconds, _ = timed(lambda _: subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True, check=True))
+            seconds, _ = timed(
+                lambda _: subprocess.run(
+                    command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True, check=True
+                )
+            )
             row(title, f"{seconds:.0f}")

@@ -48,7 +48,9 @@ class Check:
     @property
     def outcome(self) -> str:
         """The outcome in a word."""
-        return {True: "pass", False: "FAIL" if self.subject != "prior" else "note", None: "undecided"}[self.passed]
+        return {True: "pass", False: "FAIL" if self.subject != "prior" else "note", None: "undecided"}[
+            self.passed
+        ]
 
     @property
     def message(self) -> str:
@@ -91,7 +93,9 @@ class Diagnosis:
 
     def _explanation(self, subject: str) -> str:
         failed = self.failures(subject)
-        return " ".join([*(check.detail for check in failed), *dict.fromkeys(check.advice for check in failed)])
+        return " ".join(
+            [*(check.detail for check in failed), *dict.fromkeys(check.advice for check in failed)]
+        )
 
     def verdict(self) -> str:
         """Say in a sentence or two how far the result can be trusted."""
@@ -121,7 +125,9 @@ class Diagnosis:
         return "\n".join([self.verdict(), *(f"  {c.outcome:9} {c.name}: {c.message}" for c in self.checks)])
 
     def _repr_html_(self) -> str:
-        rows = pd.DataFrame([(c.name, c.outcome, c.message) for c in self.checks], columns=["check", "outcome", "detail"])
+        rows = pd.DataFrame(
+            [(c.name, c.outcome, c.message) for c in self.checks], columns=["check", "outcome", "detail"]
+        )
         return f"<div><p>{html.escape(self.verdict())}</p>{rows.to_html(index=False, border=0)}</div>"
 
 
@@ -132,7 +138,9 @@ def by_quantity(draws: xr.DataArray) -> tuple[np.ndarray, list[str]]:
     if not dims:
         return values[..., None], [str(draws.name)]
     index = pd.MultiIndex.from_product([draws[dim].to_numpy() for dim in dims])
-    return values.reshape(*values.shape[:2], -1), [f"{draws.name}[{', '.join(map(str, key))}]" for key in index]
+    return values.reshape(*values.shape[:2], -1), [
+        f"{draws.name}[{', '.join(map(str, key))}]" for key in index
+    ]
 
 
 def varies(values: np.ndarray) -> np.ndarray:
@@ -160,11 +168,15 @@ def _mixing_checks(posterior: xr.Dataset, independent: bool) -> list[Check]:
     rhat = table["r_hat"].fillna(np.inf)
     detail = f"The largest R-hat is {rhat.max():.3f}, for {rhat.idxmax()} (limit {MAX_RHAT})."
     # Independent draws have nothing to converge to, and among thousands of them some R-hat strays by chance.
-    converged = rhat.max() <= MAX_RHAT or (independent and np.isfinite(rhat.max()) and rhat.median() <= MAX_RHAT)
+    converged = rhat.max() <= MAX_RHAT or (
+        independent and np.isfinite(rhat.max()) and rhat.median() <= MAX_RHAT
+    )
     checks = [Check("r_hat", "sampler", bool(converged), rhat.max(), detail, f"The chains disagree. {more}")]
     for kind in ("bulk", "tail"):
         sizes = table[f"ess_{kind}"]
-        detail = f"The smallest {kind} ESS is {sizes.min():,.0f}, for {sizes.idxmin()} (at least {needed} needed)."
+        detail = (
+            f"The smallest {kind} ESS is {sizes.min():,.0f}, for {sizes.idxmin()} (at least {needed} needed)."
+        )
         checks.append(Check(f"ess_{kind}", "sampler", bool(sizes.min() >= needed), sizes.min(), detail, more))
     return checks
 
@@ -173,7 +185,11 @@ def _hamiltonian_checks(stats: xr.Dataset) -> list[Check]:
     total = stats["diverging"].size
     diverged, saturated = int(stats["diverging"].sum()), int(stats["reached_max_treedepth"].sum())
     energy = stats["energy"].to_numpy()
-    bfmi = float((np.square(np.diff(energy, axis=1)).mean(axis=1) / np.maximum(energy.var(axis=1, ddof=1), 1e-300)).min())
+    bfmi = float(
+        (
+            np.square(np.diff(energy, axis=1)).mean(axis=1) / np.maximum(energy.var(axis=1, ddof=1), 1e-300)
+        ).min()
+    )
     easier = "a weaker prior, or a lower concentration"
     return [
         Check(

@@ -68,7 +68,9 @@ def loo_record(cells: pd.DataFrame, draws: int, by_case: bool) -> Loo:
                 "cb.compare(..., by='loo') works from the cells and has no such limit."
             )
         record.elpd_i, record.pareto_k = (
-            xr.DataArray(cells[name].to_numpy().repeat(counts), {"case": np.arange(counts.sum())}, name="counts")
+            xr.DataArray(
+                cells[name].to_numpy().repeat(counts), {"case": np.arange(counts.sum())}, name="counts"
+            )
             for name in ("elpd", "pareto_k")
         )
     return record

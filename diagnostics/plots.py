@@ -33,7 +33,9 @@ def draw_intervals(axis: Any, centre: Any, low: Any, high: Any, colour: str = BL
     axis.plot(centre, rows, "o", color=colour, markersize=5, markerfacecolor="white")
 
 
-def plot_forest(summary: pd.DataFrame, title: str, measure: str, reference: float | None, log: bool = False) -> Figure:
+def plot_forest(
+    summary: pd.DataFrame, title: str, measure: str, reference: float | None, log: bool = False
+) -> Figure:
     """Draw ``mean``, ``ci_lower`` and ``ci_upper``; of many rows, those farthest from the reference."""
     total = len(summary)
     if total > MAX_ROWS:
@@ -58,7 +60,9 @@ def log_axis(axis: Any) -> None:
     axis.set_xscale("log")
     low, high = axis.get_xlim()
     narrow = high / low < 6
-    axis.xaxis.set_major_locator(MaxNLocator(5) if narrow else LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,), numticks=9))
+    axis.xaxis.set_major_locator(
+        MaxNLocator(5) if narrow else LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,), numticks=9)
+    )
     axis.xaxis.set_major_formatter("{x:g}")
     axis.xaxis.set_minor_formatter(NullFormatter())
 
@@ -72,7 +76,9 @@ def plot_pairs(values: pd.DataFrame, title: str, measure: str, limits: tuple[flo
     image = axis.imshow(shown, cmap=DIVERGING if limits[0] < 0 else "Blues", vmin=limits[0], vmax=limits[1])
     for i, j in zip(*np.tril_indices(count), strict=True):
         ink = "white" if abs(shown[i, j]) > 0.6 * limits[1] else INK
-        axis.text(j, i, f"{shown[i, j]:.2f}", ha="center", va="center", fontsize=9 if count < 9 else 6, color=ink)
+        axis.text(
+            j, i, f"{shown[i, j]:.2f}", ha="center", va="center", fontsize=9 if count < 9 else 6, color=ink
+        )
     labels = [plain(label, 24) for label in values.index]
     axis.set_xticks(range(count), labels[:-1], rotation=45, ha="right", rotation_mode="anchor")
     axis.set_yticks(range(count), labels[1:])
@@ -81,7 +87,9 @@ def plot_pairs(values: pd.DataFrame, title: str, measure: str, limits: tuple[flo
     return fig
 
 
-def plot_predictive(observed: np.ndarray, replicated: np.ndarray, labels: Sequence[str], ci_prob: float) -> Figure:
+def plot_predictive(
+    observed: np.ndarray, replicated: np.ndarray, labels: Sequence[str], ci_prob: float
+) -> Figure:
     """Draw each cell's count against the tables drawn from the fit; of many cells, the worst fitted."""
     low, middle, high = np.quantile(replicated, [(1 - ci_prob) / 2, 0.5, (1 + ci_prob) / 2], axis=0)
     scale = np.maximum(replicated.std(axis=0), 0.5)
@@ -89,12 +97,17 @@ def plot_predictive(observed: np.ndarray, replicated: np.ndarray, labels: Sequen
     low, high, seen = (((values - middle) / scale)[shown] for values in (low, high, observed))
     rows, outside = np.arange(len(shown)), (seen < low) | (seen > high)
     fig, axis = figure(8, rows_height(len(shown)) + 0.3)
-    axis.hlines(rows, low, high, color=BLUE, alpha=0.4, linewidth=6, label=f"{ci_prob:.0%} predictive interval")
+    axis.hlines(
+        rows, low, high, color=BLUE, alpha=0.4, linewidth=6, label=f"{ci_prob:.0%} predictive interval"
+    )
     axis.plot(seen[~outside], rows[~outside], "o", color=INK, markersize=4, label="observed")
     axis.plot(seen[outside], rows[outside], "X", color=VERMILION, markersize=7, label="observed, outside")
     label_rows(axis, [f"{labels[cell]} (n = {observed[cell]:,})" for cell in shown])
     axis.set_xlabel("count less its predicted median, in predictive standard deviations")
-    fig.suptitle("Posterior predictive check" + shown_of(len(shown), len(observed), "cells, the worst fitted"), fontsize=11)
+    fig.suptitle(
+        "Posterior predictive check" + shown_of(len(shown), len(observed), "cells, the worst fitted"),
+        fontsize=11,
+    )
     fig.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     return fig
 
@@ -114,7 +127,11 @@ def plot_traces(posterior: xr.Dataset, stats: xr.Dataset | None, count: int = 4)
         if stats is not None and "diverging" in stats:
             draws = np.nonzero(stats["diverging"].to_numpy())[1]
             axis.plot(draws, np.zeros(len(draws)), "|", color=INK, transform=axis.get_xaxis_transform())
-        axis.set_title(f"{plain(label, 56)}: R-hat {row['r_hat']:.3f}, ESS {row['ess_bulk']:,.0f}", fontsize=9, loc="right")
+        axis.set_title(
+            f"{plain(label, 56)}: R-hat {row['r_hat']:.3f}, ESS {row['ess_bulk']:,.0f}",
+            fontsize=9,
+            loc="right",
+        )
     axes[-1, 0].set_xlabel("draw")
     fig.suptitle("Chains of the quantities with the smallest effective sample size", fontsize=11)
     return fig
@@ -129,7 +146,9 @@ def plot_ranks(ranks: pd.DataFrame, level: float) -> Figure:
     fig, axis = figure(7, 4)
     axis.axhspan(-limit, limit, color="#EEEEEE", label="allowed by the Kolmogorov–Smirnov test")
     for column in np.sort(ranks.to_numpy(), axis=0).T:
-        axis.step(column, np.arange(1, count + 1) / count - column, where="post", color=BLUE, alpha=0.5, linewidth=1)
+        axis.step(
+            column, np.arange(1, count + 1) / count - column, where="post", color=BLUE, alpha=0.5, linewidth=1
+        )
     axis.set(xlabel="rank of the true value", ylabel="share of ranks below, less uniform", xlim=(0, 1))
     fig.suptitle(f"Calibration: {count} replicates, one line a quantity", fontsize=11)
     fig.legend(loc="outside lower center", frameon=False, fontsize=9)

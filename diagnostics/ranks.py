@@ -49,7 +49,10 @@ class Calibration:
 
         frame = pd.DataFrame(
             [
-                (stats.kstest(ranks, "uniform").pvalue, stats.chisquare(np.histogram(ranks, _BINS, (0, 1))[0]).pvalue)
+                (
+                    stats.kstest(ranks, "uniform").pvalue,
+                    stats.chisquare(np.histogram(ranks, _BINS, (0, 1))[0]).pvalue,
+                )
                 for ranks in self.ranks.to_numpy().T
             ],
             index=self.ranks.columns.rename("quantity"),

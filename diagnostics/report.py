@@ -83,7 +83,9 @@ def write_report(
     """Write the findings, the data, each result, and the code that reproduces them."""
     from jinja2 import Environment, StrictUndefined
 
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
     environment.filters |= {"embedded": _embedded, "frame_html": frame_html}
     source = (resources.files("crossbayes.diagnostics") / "report.html").read_text(encoding="utf-8")
     with replacing(path) as temporary:

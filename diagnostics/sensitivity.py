@@ -25,7 +25,9 @@ def sensitivity_check(draws: xr.DataArray, log_prior: np.ndarray, advice: str) -
     chosen = np.flatnonzero(varies(values))
     chosen = chosen[:: max(1, -(-len(chosen) // _MAX_QUANTITIES))]
     if not len(chosen) or np.ptp(log_prior) < 1e-9:
-        return Check("prior_sensitivity", "prior", True, 0.0, "The prior is flat, so scaling it changes nothing.")
+        return Check(
+            "prior_sensitivity", "prior", True, 0.0, "The prior is flat, so scaling it changes nothing."
+        )
     values, log_prior = np.moveaxis(values[..., chosen], -1, 0), log_prior.reshape(values.shape[:2])
     found = np.nan_to_num(_sensitivity(values, log_prior))
     # With many parameters the weights alone are noisy. Shuffled weights show by how much.
@@ -34,7 +36,9 @@ def sensitivity_check(draws: xr.DataArray, log_prior: np.ndarray, advice: str) -
     moved = [labels[chosen[k]] for k in np.argsort(-found) if found[k] > max(THRESHOLD, 2 * noise)]
     detail = f"The largest power-scaling sensitivity is {found.max():.3f} (limit {THRESHOLD})."
     if moved:
-        detail += f" {len(moved)} of the {len(chosen)} quantities checked move with the prior: {listing(moved, 3)}."
+        detail += (
+            f" {len(moved)} of the {len(chosen)} quantities checked move with the prior: {listing(moved, 3)}."
+        )
     elif found.max() > THRESHOLD:
         detail += f" Monte Carlo noise alone gives {noise:.3f}, so more draws are needed to tell."
         return Check("prior_sensitivity", "prior", None, float(found.max()), detail)

@@ -13,7 +13,9 @@ def _mode(standard: Density) -> np.ndarray:
 
     def objective(z: np.ndarray) -> tuple[float, np.ndarray]:
         (value,), (gradient,) = standard.evaluate(z)
-        return (start - value, -gradient) if np.isfinite(value + gradient.sum()) else (1e100, np.zeros_like(z))
+        return (
+            (start - value, -gradient) if np.isfinite(value + gradient.sum()) else (1e100, np.zeros_like(z))
+        )
 
     start = standard.evaluate(standard.centre)[0][0]
     options = {"maxiter": 300, "gtol": 1e-2, "ftol": 1e-12}
@@ -47,4 +49,6 @@ def preconditioned(density: Density) -> Density:
     probes = np.vstack([np.zeros(size), np.random.default_rng(0).standard_normal((32, size))])
     values = fitted.evaluate(fitted.position(probes))[0]
     falls = np.nan_to_num(values[0] - values[1:], nan=np.inf)
-    return fitted if np.median(falls) < 2 * size + 2 else Density(density.kernel, fitted.centre, density.spread)
+    return (
+        fitted if np.median(falls) < 2 * size + 2 else Density(density.kernel, fitted.centre, density.spread)
+    )

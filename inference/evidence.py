@@ -78,7 +78,9 @@ def _importance(density: Density, seed: int) -> Evidence:
     return Evidence(float(value + _log_jacobian(density)), float(error), "importance", reliable, seed)
 
 
-def _bridge(lanes: int, beta: float, valued: int, z: Any, gradient: Any, value: Any, energy: Any, context: Any) -> None:
+def _bridge(
+    lanes: int, beta: float, valued: int, z: Any, gradient: Any, value: Any, energy: Any, context: Any
+) -> None:
     size, peak = int(reals(context, 0)[0]), reals(context, 0)[1]
     work = np.empty((2, size))
     point, slope = work[0], work[1]
@@ -113,7 +115,9 @@ def _tempering(density: Density, cost: float, seed: int, executor: Any, progress
     return Evidence(float(value), float(integral.error[-1]), "tempering", bool(integral.reliable[-1]), seed)
 
 
-def log_normaliser(density: Density, cost: float, method: str, seed: int, executor: Any, progressbar: bool) -> Evidence:
+def log_normaliser(
+    density: Density, cost: float, method: str, seed: int, executor: Any, progressbar: bool
+) -> Evidence:
     """Integrate a density that is centred on its mode. "auto" tempers only if the weights are poor."""
     with serial_blas():
         if method != "tempering":

@@ -45,7 +45,13 @@ def _hamiltonian_move(
         for k in range(leapfrogs + 1):
             at_an_end = k == 0 or k == leapfrogs
             call_family(
-                lanes, beta, int(at_an_end), pointer(x), pointer(gradient), pointer(value), pointer(energy),
+                lanes,
+                beta,
+                int(at_an_end),
+                pointer(x),
+                pointer(gradient),
+                pointer(value),
+                pointer(energy),
                 pointer(context),
             )
             if k == 0:
@@ -70,7 +76,9 @@ def _hamiltonian_move(
 
 def _member(x: Any, gradient: Any, context: Any) -> float:
     results = np.empty(2)
-    call_family(1, reals(context, 0)[0], 1, x, gradient, pointer(results), pointer(results[1:]), inner(context))
+    call_family(
+        1, reals(context, 0)[0], 1, x, gradient, pointer(results), pointer(results[1:]), inner(context)
+    )
     return results[0]
 
 
@@ -105,5 +113,7 @@ class Family:
         # Stiffness varies over the population, so each particle tries its own step.
         steps = step * np.exp(rng.uniform(-0.9, 0, count))
         momenta, bars = rng.standard_normal(points.shape), -rng.exponential(size=count)
-        energies, accepted = _hamiltonian_move(self.kernel.context, beta, points, momenta, steps, leapfrogs, bars)
+        energies, accepted = _hamiltonian_move(
+            self.kernel.context, beta, points, momenta, steps, leapfrogs, bars
+        )
         return energies, accepted / count

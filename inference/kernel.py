@@ -67,7 +67,9 @@ def _generate_call(context: Any, builder: Any, signature: Any, arguments: Any) -
     returns_nothing = signature.return_type == types.void
     result_type = ir.VoidType() if returns_nothing else context.get_value_type(signature.return_type)
     function_type = ir.FunctionType(result_type, [argument.type for argument in arguments])
-    result = builder.call(builder.inttoptr(builder.load(arguments[-1]), function_type.as_pointer()), arguments)
+    result = builder.call(
+        builder.inttoptr(builder.load(arguments[-1]), function_type.as_pointer()), arguments
+    )
     return context.get_dummy_value() if returns_nothing else result
 
 
@@ -79,7 +81,15 @@ def call_density(typing_context: Any, point: Any, gradient: Any, context: Any) -
 
 @intrinsic
 def call_family(
-    typing_context: Any, lanes: Any, beta: Any, valued: Any, x: Any, grad: Any, logp: Any, energy: Any, context: Any
+    typing_context: Any,
+    lanes: Any,
+    beta: Any,
+    valued: Any,
+    x: Any,
+    grad: Any,
+    logp: Any,
+    energy: Any,
+    context: Any,
 ) -> Any:
     """Call a family kernel from compiled code."""
     return FAMILY, _generate_call
@@ -117,11 +127,16 @@ class Kernel:
     """A kernel function bound to its arrays. It can be pickled, and compiles on first use."""
 
     def __init__(
-        self, function: Callable[..., Any], signature: Any, arrays: Sequence[Any], wraps: "Kernel | None" = None
+        self,
+        function: Callable[..., Any],
+        signature: Any,
+        arrays: Sequence[Any],
+        wraps: "Kernel | None" = None,
     ) -> None:
         self._function, self._is_family, self._wraps = function, signature is FAMILY, wraps
         self._arrays = [
-            np.ascontiguousarray(a, dtype=np.float64 if np.asarray(a).dtype.kind == "f" else np.int64) for a in arrays
+            np.ascontiguousarray(a, dtype=np.float64 if np.asarray(a).dtype.kind == "f" else np.int64)
+            for a in arrays
         ]
 
     @property

@@ -18,7 +18,9 @@ _DIFFERENCE_STEP = 1e-5
 
 
 @compiled
-def _random_walk(context: np.ndarray, point: np.ndarray, step: float, noise: np.ndarray, bars: np.ndarray) -> Any:
+def _random_walk(
+    context: np.ndarray, point: np.ndarray, step: float, noise: np.ndarray, bars: np.ndarray
+) -> Any:
     size = len(point)
     proposal, gradient = np.empty(size), np.empty(size)
     value = call_density(pointer(point), pointer(gradient), pointer(context))
@@ -63,7 +65,9 @@ def _local_shape(context: np.ndarray, point: np.ndarray) -> Any:
 
 
 @compiled
-def _langevin(context: np.ndarray, point: np.ndarray, step: float, noise: np.ndarray, bars: np.ndarray) -> Any:
+def _langevin(
+    context: np.ndarray, point: np.ndarray, step: float, noise: np.ndarray, bars: np.ndarray
+) -> Any:
     size = len(point)
     value, metric, axes, slopes = _local_shape(context, point)
     accepted = 0
@@ -89,7 +93,9 @@ def _langevin(context: np.ndarray, point: np.ndarray, step: float, noise: np.nda
     return value, accepted
 
 
-def _chain(standard: Density, settings: Settings, rng: np.random.Generator, go_on: Callable[[], bool]) -> np.ndarray:
+def _chain(
+    standard: Density, settings: Settings, rng: np.random.Generator, go_on: Callable[[], bool]
+) -> np.ndarray:
     """Give one row a draw: the point, then its log density, acceptance rate and step size."""
     size = len(standard.centre)
     move = _random_walk if settings.sampler == "metropolis" else _langevin
@@ -102,7 +108,9 @@ def _chain(standard: Density, settings: Settings, rng: np.random.Generator, go_o
         noise, bars = rng.standard_normal((settings.thin, size)), -rng.exponential(size=settings.thin)
         value, accepted = move(standard.kernel.context, point, step, noise, bars)
         if k < 0:
-            step *= np.exp(2 * (accepted / settings.thin - settings.target_accept) / (k + settings.tune + 4) ** 0.7)
+            step *= np.exp(
+                2 * (accepted / settings.thin - settings.target_accept) / (k + settings.tune + 4) ** 0.7
+            )
         else:
             rows[k] = [*point, value, accepted / settings.thin, step]
     return rows
@@ -117,7 +125,10 @@ def sample_metropolis(density: Density, settings: Settings, run: Run) -> tuple[n
         return not stopped.is_set()
 
     total = settings.chains * (settings.tune + settings.draws)
-    with ThreadPoolExecutor(core_count(run.cores)) as pool, progress("Sampling", total, run.progressbar) as advance:
+    with (
+        ThreadPoolExecutor(core_count(run.cores)) as pool,
+        progress("Sampling", total, run.progressbar) as advance,
+    ):
         streams = [stream(run.seed, "chain", chain) for chain in range(settings.chains)]
         futures = [pool.submit(_chain, standard, settings, rng, go_on) for rng in streams]
         try:

@@ -63,7 +63,9 @@ def _as_nutpie_model(standard: Density) -> Any:
     )
 
 
-def _run_nutpie(model: Any, settings: Settings, run: Run, **options: Any) -> tuple[dict[str, np.ndarray], Stats]:
+def _run_nutpie(
+    model: Any, settings: Settings, run: Run, **options: Any
+) -> tuple[dict[str, np.ndarray], Stats]:
     """Give each variable's flattened draws, chain after chain, and the statistics."""
     import nutpie
 
@@ -115,7 +117,9 @@ def _thinned_draws(batches: list[Any], settings: Settings) -> dict[str, np.ndarr
         flat = values.flatten() if hasattr(values, "flatten") else values
         return flat.to_numpy().reshape(batch.num_rows, -1)[settings.tune + settings.thin - 1 :: settings.thin]
 
-    return {name: np.concatenate([column(batch, name) for batch in batches]) for name in batches[0].column_names}
+    return {
+        name: np.concatenate([column(batch, name) for batch in batches]) for name in batches[0].column_names
+    }
 
 
 def _thinned_stats(batches: list[Any], settings: Settings) -> Stats:
@@ -123,7 +127,9 @@ def _thinned_stats(batches: list[Any], settings: Settings) -> Stats:
 
     stats = {}
     for name, arviz_name in _ARVIZ_NAMES.items():
-        chains = [pa.array(batch.column(name)).to_numpy(zero_copy_only=False)[settings.tune :] for batch in batches]
+        chains = [
+            pa.array(batch.column(name)).to_numpy(zero_copy_only=False)[settings.tune :] for batch in batches
+        ]
         blocks = np.reshape(chains, (settings.chains, settings.draws, settings.thin))
         # A divergence between two kept draws must still be seen.
         stats[arviz_name] = blocks.any(axis=2) if blocks.dtype == bool else blocks[..., -1].copy()
@@ -136,7 +142,9 @@ def sample_nuts(density: Density, settings: Settings, run: Run) -> tuple[np.ndar
     return density.position(draws["z"]), stats
 
 
-def sample_pymc(model: Any, names: list[str], settings: Settings, run: Run) -> tuple[dict[str, np.ndarray], Stats]:
+def sample_pymc(
+    model: Any, names: list[str], settings: Settings, run: Run
+) -> tuple[dict[str, np.ndarray], Stats]:
     """Compile a PyMC model with PyTensor and sample the named variables."""
     import nutpie
 

@@ -46,7 +46,10 @@ def _run[T](function: Callable[..., T], *arguments: Any) -> T:
 
 
 def run_tasks[T](
-    function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], executor: Any = None, cores: int | None = None
+    function: Callable[..., T],
+    tasks: Iterable[tuple[Any, ...]],
+    executor: Any = None,
+    cores: int | None = None,
 ) -> Iterator[T]:
     """Yield ``function(*task)`` for each task, in order. An interrupt cancels the tasks not yet begun."""
     with ExitStack() as stack:

@@ -42,12 +42,16 @@ def start(family: Family, count: int, rng: np.random.Generator) -> Population:
     return Population(points, family.energies(points), 0.0)
 
 
-def _resampled(population: Population, beta: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, float]:
+def _resampled(
+    population: Population, beta: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, float]:
     """Give points and energies resampled systematically for ``beta``, and the log of the mean weight."""
     logs = -(beta - population.beta) * population.energies
     totals = np.exp(logs - logs.max()).cumsum()
     count = len(totals)
-    chosen = np.minimum(np.searchsorted(totals, (np.arange(count) + rng.random()) * totals[-1] / count), count - 1)
+    chosen = np.minimum(
+        np.searchsorted(totals, (np.arange(count) + rng.random()) * totals[-1] / count), count - 1
+    )
     return population.points[chosen], population.energies[chosen], logs.max() + math.log(totals[-1] / count)
 
 
@@ -67,7 +71,9 @@ def scout(
         moves.append((step, _leapfrogs(step)))
         moved, accepted = family.move(points, beta, *moves[-1], rng)
         scale = energies.std() * moved.std()
-        correlation *= min(1.0, np.mean((energies - energies.mean()) * (moved - moved.mean())) / scale) if scale else 0
+        correlation *= (
+            min(1.0, np.mean((energies - energies.mean()) * (moved - moved.mean())) / scale) if scale else 0
+        )
         energies = moved
         step = min(step * math.exp(accepted - _TARGET_ACCEPT), 1.5)
     stage = Stage(beta, tuple(moves), mixed=correlation < 2 * _LEFT_CORRELATION and accepted > 0.3)

@@ -24,7 +24,12 @@ def progress(description: str, total: float | None, enabled: bool) -> AbstractCo
 @contextmanager
 def _terminal_bar(description: str, total: float | None) -> Iterator[Advance]:
     console = Console(stderr=True)
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False)
     task = bar.add_task(description, total=total)
     due = time.monotonic() + (_QUIET_SECONDS if console.is_terminal else _LOG_SECONDS)
@@ -37,7 +42,9 @@ def _terminal_bar(description: str, total: float | None) -> Iterator[Advance]:
         if console.is_terminal:
             bar.start()
         else:
-            console.print(description, note or f"{completed / (total or 1):.0%}", markup=False, highlight=False)
+            console.print(
+                description, note or f"{completed / (total or 1):.0%}", markup=False, highlight=False
+            )
             due = time.monotonic() + _LOG_SECONDS
 
     try:

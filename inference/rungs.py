@@ -77,7 +77,9 @@ def integrate(rungs: Sequence[Rung]) -> Integral:
     The first short step up from β = 0 has no logarithm. It is weighed directly, from exact draws.
     """
     beta = np.array([rung.beta for rung in rungs])
-    mean, variance, stones = (np.array([getattr(r, name) for r in rungs]) for name in ("mean", "variance", "stone"))
+    mean, variance, stones = (
+        np.array([getattr(r, name) for r in rungs]) for name in ("mean", "variance", "stone")
+    )
     height = -beta[1:, None] * mean[1:]
     slope = height + beta[1:, None] ** 2 * variance[1:]
     log_beta = np.log(beta[1:])

@@ -105,7 +105,9 @@ class ParticleLadder(Ladder):
         gradients = sum(leapfrogs + 10 for stage in stages for _, leapfrogs in stage.moves)
         return gradients * self.family.cost * self.climb.size
 
-    def _follow(self, populations: list[particles.Population], first_replicate: int, leg: slice) -> list[Rung]:
+    def _follow(
+        self, populations: list[particles.Population], first_replicate: int, leg: slice
+    ) -> list[Rung]:
         """Take populations over a leg, in place."""
         stages = self._stages[leg]
         tasks = [
@@ -121,7 +123,9 @@ class ParticleLadder(Ladder):
     def _advance(self, target: float) -> None:
         first = len(self._stages)
         while self._scouts.beta < target and self._work(self._stages[first:]) < self._WORK_IN_A_TASK:
-            self._scouts, self._step, stage = particles.scout(self.family, self._scouts, self._step, target, self._rng)
+            self._scouts, self._step, stage = particles.scout(
+                self.family, self._scouts, self._step, target, self._rng
+            )
             self._stages.append(stage)
         self._legs.append(slice(first, len(self._stages)))
         self.rungs += self._follow(self._populations, 0, self._legs[-1])
@@ -132,7 +136,9 @@ class ParticleLadder(Ladder):
             integral = self.integral()
             allowed = np.array([errors.get(beta, np.inf) for beta in integral.beta])
             excess = (integral.sampling_error / allowed)[integral.reliable].max(initial=0)
-            affordable = min(int((limit - self.work) / self._work(self._stages)), _MAX_REPLICATES - self.replicates)
+            affordable = min(
+                int((limit - self.work) / self._work(self._stages)), _MAX_REPLICATES - self.replicates
+            )
             if excess <= 1 or affordable < 2:
                 return
             self._add_replicates(min(max(4, math.ceil(self.replicates * (excess**2 - 1))), affordable))
@@ -145,12 +151,16 @@ class ParticleLadder(Ladder):
             self.climb.on_rung(rungs[-1].beta)
         self._populations += added
         self.rungs = [
-            replace(old, **{k: np.append(getattr(old, k), getattr(new, k)) for k in ("mean", "variance", "stone")})
+            replace(
+                old, **{k: np.append(getattr(old, k), getattr(new, k)) for k in ("mean", "variance", "stone")}
+            )
             for old, new in zip(self.rungs, rungs, strict=True)
         ]
 
 
-def _nuts_chain(family: Family, beta: float, draws: int, seed: int) -> tuple[particles.Population, float, float]:
+def _nuts_chain(
+    family: Family, beta: float, draws: int, seed: int
+) -> tuple[particles.Population, float, float]:
     """Give one chain's draws, its share of failed transitions, and its number of gradients."""
     settings = Settings("nuts", draws, tune=400, chains=1, thin=1, target_accept=0.95)
     points, stats = sample_nuts(preconditioned(family.at(beta)), settings, Run(seed, cores=1))
@@ -162,7 +172,9 @@ def _split_rhat(draws: np.ndarray) -> float:
     """Give the largest split R-hat of an array by chain, draw and quantity."""
     half = draws.shape[1] // 2
     halves = np.concatenate([draws[:, :half], draws[:, half : 2 * half]])
-    return float(np.sqrt(1 + halves.mean(axis=1).var(axis=0, ddof=1) / halves.var(axis=1, ddof=1).mean(axis=0)).max())
+    return float(
+        np.sqrt(1 + halves.mean(axis=1).var(axis=0, ddof=1) / halves.var(axis=1, ddof=1).mean(axis=0)).max()
+    )
 
 
 class NutsLadder(Ladder):
@@ -180,7 +192,9 @@ class NutsLadder(Ladder):
         beta = next_beta(old.ravel(), below, target, self._KEPT_SHARE)
         seeds = [child_seed(climb.seed, len(self.rungs), chain) for chain in range(self.replicates)]
         tasks = [(self.family, beta, climb.size, seed) for seed in seeds]
-        populations, failures, gradients = zip(*run_tasks(_nuts_chain, tasks, climb.executor, climb.cores), strict=True)
+        populations, failures, gradients = zip(
+            *run_tasks(_nuts_chain, tasks, climb.executor, climb.cores), strict=True
+        )
         self._populations = list(populations)
         self.work += sum(gradients) * self.family.cost * self._SCALAR_SLOWDOWN
         new = np.array([population.energies for population in populations])

@@ -19,7 +19,12 @@ _MAX_CELLS_RANKED = 32
 
 
 def _replicate(
-    model: Model, truth: np.ndarray, counts: np.ndarray, ranked: np.ndarray, seed: int, options: dict[str, Any]
+    model: Model,
+    truth: np.ndarray,
+    counts: np.ndarray,
+    ranked: np.ndarray,
+    seed: int,
+    options: dict[str, Any],
 ) -> tuple[np.ndarray, bool]:
     twin, rng = model._with_counts(counts), stream(seed, "ranks")
     fit = twin._checked_fit(seed, **options)
@@ -76,7 +81,9 @@ def calibrate(
     (20, 5)
     """
     if not isinstance(model, Model):
-        raise InputError(f"calibrate() takes a model, not a {type(model).__name__}. For a fit, pass fit.model.")
+        raise InputError(
+            f"calibrate() takes a model, not a {type(model).__name__}. For a fit, pass fit.model."
+        )
     replicates = whole_number("replicates", replicates, 20)
     level = real_number("level", level, 0, 1, ends_allowed=False)
     seed, cells = resolve_seed(random_seed), model._cells
@@ -85,7 +92,14 @@ def calibrate(
     ranked = np.unique(np.linspace(0, len(cells) - 1, _MAX_CELLS_RANKED).astype(int))
     options = {"cores": None if executor is None else 1, **options, "progressbar": False}
     tasks = [
-        (model, truth, np.asarray((simulate or cells.simulate)(truth, rng)), ranked, child_seed(seed, k), options)
+        (
+            model,
+            truth,
+            np.asarray((simulate or cells.simulate)(truth, rng)),
+            ranked,
+            child_seed(seed, k),
+            options,
+        )
         for k, truth in enumerate(truths)
     ]
     rows, failures = [], 0

@@ -20,7 +20,9 @@ class Cells:
         self.given_axes = sorted(table.axes(given))
         self.given = [table.variables[axis] for axis in self.given_axes]
         if len(self.given) == len(table.variables):
-            raise InputError("given= fixes every variable, which leaves nothing to model. Leave at least one free.")
+            raise InputError(
+                "given= fixes every variable, which leaves nothing to model. Leave at least one free."
+            )
         self.index = np.flatnonzero(table.admissible)
         self.counts = table.values.ravel()[self.index]
         self.groups = np.zeros(len(self.index), dtype=np.int64)
@@ -29,7 +31,9 @@ class Cells:
         self.members = [np.flatnonzero(self.groups == group) for group in range(self.groups.max() + 1)]
         self.totals = np.array([self.counts[members].sum() for members in self.members])
         if len(self.index) == len(self.members):
-            raise InputError("Only one cell can occur, so there is nothing to model. Add a variable that varies.")
+            raise InputError(
+                "Only one cell can occur, so there is nothing to model. Add a variable that varies."
+            )
 
     def __len__(self) -> int:
         return len(self.index)
@@ -41,7 +45,9 @@ class Cells:
 
     def _labels(self, axes: list[int], cells: Any) -> list[str]:
         levels = list(self.table.levels.values())
-        return [join_labels(levels[axis][cell[axis]] for axis in axes) for cell in self.codes.T[cells].tolist()]
+        return [
+            join_labels(levels[axis][cell[axis]] for axis in axes) for cell in self.codes.T[cells].tolist()
+        ]
 
     @functools.cached_property
     def labels(self) -> list[str]:
@@ -51,7 +57,9 @@ class Cells:
     @property
     def group_labels(self) -> list[str]:
         """Each group's levels, joined by commas."""
-        return [label or "all" for label in self._labels(self.given_axes, [cells[0] for cells in self.members])]
+        return [
+            label or "all" for label in self._labels(self.given_axes, [cells[0] for cells in self.members])
+        ]
 
     @property
     def sizes(self) -> np.ndarray:
@@ -88,7 +96,9 @@ class Cells:
 
     def spread(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
         """Lay one value a cell, along the last axis, out in the table's shape."""
-        full = np.full((*values.shape[:-1], math.prod(self.table.shape)), fill, dtype=np.result_type(values, fill))
+        full = np.full(
+            (*values.shape[:-1], math.prod(self.table.shape)), fill, dtype=np.result_type(values, fill)
+        )
         full[..., self.index] = values
         return full.reshape(*values.shape[:-1], *self.table.shape)
 
@@ -100,12 +110,18 @@ class Cells:
     def positions_in(self, other: "Cells") -> np.ndarray | None:
         """Find each of these cells among another's by its labels; None if the tables differ."""
         mine, theirs = self.table, other.table
-        if {v: set(labels) for v, labels in mine.levels.items()} != {v: set(s) for v, s in theirs.levels.items()}:
+        if {v: set(labels) for v, labels in mine.levels.items()} != {
+            v: set(s) for v, s in theirs.levels.items()
+        }:
             return None
         places = other.spread(np.arange(len(other)), -1).transpose(theirs.axes(mine.variables))
         orders = [[theirs.levels[v].index(label) for label in labels] for v, labels in mine.levels.items()]
         found = places[np.ix_(*orders)].ravel()[self.index]
-        same = len(self) == len(other) and (found >= 0).all() and np.array_equal(self.counts, other.counts[found])
+        same = (
+            len(self) == len(other)
+            and (found >= 0).all()
+            and np.array_equal(self.counts, other.counts[found])
+        )
         return found if same else None
 
     def sampling_plan(self) -> str:

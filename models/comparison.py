@@ -42,7 +42,9 @@ def _row(model: Any, fit: Fit, scales: Sequence[float], seed: int, options: dict
         return row | {"deviance": np.nan, "df": np.nan} | dict.fromkeys(scales, evidence.value)
     mle = model._mle()
     for factor in scales:
-        rescaled = model.with_prior_scale(factor * model.prior_scale).log_evidence(random_seed=seed, **options)
+        rescaled = model.with_prior_scale(factor * model.prior_scale).log_evidence(
+            random_seed=seed, **options
+        )
         row[factor] = rescaled.value
     return row | {"deviance": mle.deviance, "df": mle.df}
 
@@ -89,8 +91,14 @@ def compare(
     from crossbayes.diagnostics.loo import total_and_error
 
     one_of("criterion", by, ("evidence", "loo"))
-    if not isinstance(models, Mapping) or not models or not all(isinstance(m, Model | Fit) for m in models.values()):
-        raise InputError("compare() takes a dict of models or fits by name, such as {'small': model, 'large': fit}.")
+    if (
+        not isinstance(models, Mapping)
+        or not models
+        or not all(isinstance(m, Model | Fit) for m in models.values())
+    ):
+        raise InputError(
+            "compare() takes a dict of models or fits by name, such as {'small': model, 'large': fit}."
+        )
     scales = [positive_number("Each of prior_scales", factor) for factor in prior_scales]
     seed = resolve_seed(random_seed)
     bare = {name: item.model if isinstance(item, Fit) else item for name, item in models.items()}
@@ -102,15 +110,24 @@ def compare(
         fit = item if isinstance(item, Fit) else item.fit(random_seed=own_seed, progressbar=progressbar)
         loo = fit.loo()
         row = _row(bare[name], fit, scales, own_seed, {"method": method, "progressbar": progressbar})
-        rows[name] = row | {"elpd_loo": loo.elpd, "elpd_se": loo.se, "p_loo": loo.p, "loo_reliable": not loo.warning}
+        rows[name] = row | {
+            "elpd_loo": loo.elpd,
+            "elpd_se": loo.se,
+            "p_loo": loo.p,
+            "loo_reliable": not loo.warning,
+        }
         values = np.zeros(len(cells))
         values[cells.counts > 0] = loo.cells["elpd"]
         pointwise[name] = values[positions[name]]
 
     found = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
-    found = found.sort_values("log_evidence" if by == "evidence" else "elpd_loo", ascending=False, kind="stable")
+    found = found.sort_values(
+        "log_evidence" if by == "evidence" else "elpd_loo", ascending=False, kind="stable"
+    )
     best = found.iloc[0]
-    differences = np.array([total_and_error(pointwise[name] - pointwise[best.name], counts) for name in found.index])
+    differences = np.array(
+        [total_and_error(pointwise[name] - pointwise[best.name], counts) for name in found.index]
+    )
     table = found[["log_evidence", "evidence_mcse"]].assign(
         log_bf=found["log_evidence"] - best["log_evidence"],
         log_bf_mcse=np.hypot(found["evidence_mcse"], best["evidence_mcse"]) * (found.index != best.name),

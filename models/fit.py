@@ -148,7 +148,9 @@ class Fit[M: Model](Result[M]):
         cells = self.model._cells
         count = min(self._count, 2_000, max(100, ROUTINE_VALUES // len(cells)))
         chosen = np.linspace(0, self._count - 1, count).astype(int)
-        probabilities = np.concatenate([p for _, p in self._blocks({k: v[chosen] for k, v in self._draws.items()})])
+        probabilities = np.concatenate(
+            [p for _, p in self._blocks({k: v[chosen] for k, v in self._draws.items()})]
+        )
         return cells.simulate(probabilities, stream(self.seed, "check")), probabilities * cells.sizes
 
     def _model_checks(self) -> list[Check]:
@@ -189,7 +191,9 @@ class Fit[M: Model](Result[M]):
         """Give ``elpd``, ``lpd`` and ``pareto_k`` for one case in each occupied cell."""
         from crossbayes.diagnostics.loo import smoothed_loo
 
-        logs = np.concatenate([np.log(np.maximum(p[:, occupied], TINY)) for _, p in self._blocks(self._draws)])
+        logs = np.concatenate(
+            [np.log(np.maximum(p[:, occupied], TINY)) for _, p in self._blocks(self._draws)]
+        )
         elpd, pareto_k = smoothed_loo(self._by_chain(logs))
         return {"elpd": elpd, "lpd": logsumexp(logs, axis=0) - np.log(len(logs)), "pareto_k": pareto_k}
 
@@ -217,7 +221,9 @@ class Fit[M: Model](Result[M]):
         counts = self.model._cells.counts
         occupied = np.flatnonzero(counts)
         labels = pd.Index(self.model._cell_labels(), name=self.model._cell_dim)[occupied]
-        record = loo_record(pd.DataFrame({"n": counts[occupied], **self._cell_loo(occupied)}, labels), self._count, by_case)
+        record = loo_record(
+            pd.DataFrame({"n": counts[occupied], **self._cell_loo(occupied)}, labels), self._count, by_case
+        )
         if record.warning:
             doubtful = record.cells["pareto_k"] > record.good_k
             warn(
@@ -237,12 +243,17 @@ class Fit[M: Model](Result[M]):
             from crossbayes.diagnostics.plots import plot_predictive
 
             probability = Interval.of(options.get("ci_prob")).probability
-            return plot_predictive(self.model._cells.counts, self._replicates[0], self.model._cell_labels(), probability)
+            return plot_predictive(
+                self.model._cells.counts, self._replicates[0], self.model._cell_labels(), probability
+            )
 
         return {
             **self._method_plots(**options),
             "trace": ("Well-mixed chains overlap and show no drift.", trace),
-            "predictive": ("The counts against tables drawn from the fit. A few fall outside by chance.", predictive),
+            "predictive": (
+                "The counts against tables drawn from the fit. A few fall outside by chance.",
+                predictive,
+            ),
         }
 
     def _diagnostic_tables(self) -> dict[str, pd.DataFrame]:
@@ -253,7 +264,9 @@ class Fit[M: Model](Result[M]):
         series = {}
         for variable in checked.data_vars.values():
             values, labels = by_quantity(variable)
-            series |= {label: (("chain", "draw"), values[..., k]) for k, label in enumerate(labels) if label in worst}
+            series |= {
+                label: (("chain", "draw"), values[..., k]) for k, label in enumerate(labels) if label in worst
+            }
         if not series:
             return {}
         renamed = xr.Dataset({f"q{k}": draws for k, draws in enumerate(series.values())})
@@ -267,5 +280,8 @@ class Fit[M: Model](Result[M]):
         return self.model.fit(**self.settings, random_seed=self.seed, progressbar=progressbar)
 
     def _estimates(self) -> pd.DataFrame:
-        frames = [Interval(0.5, "eti").summarise(*by_quantity(v), "quantity") for v in self._checked().data_vars.values()]
+        frames = [
+            Interval(0.5, "eti").summarise(*by_quantity(v), "quantity")
+            for v in self._checked().data_vars.values()
+        ]
         return pd.concat(frames).rename(columns={"mean": "value", "mcse": "error"})

@@ -47,7 +47,11 @@ class Interval:
         """Give the mean, spread, interval and sampling quality of each quantity."""
         r_hat, ess_bulk, _ = mixing(draws).T
         spread = draws.std(axis=(0, 1), ddof=1)
-        columns = {"mean": draws.mean(axis=(0, 1)), "sd": spread, **dict(zip(self.columns, self.ends(draws), strict=True))}
+        columns = {
+            "mean": draws.mean(axis=(0, 1)),
+            "sd": spread,
+            **dict(zip(self.columns, self.ends(draws), strict=True)),
+        }
         columns |= {"mcse": spread / np.sqrt(ess_bulk), "ess_bulk": ess_bulk, "r_hat": r_hat}
         return pd.DataFrame(columns, index=pd.Index(labels, name=name))
 

@@ -36,7 +36,9 @@ class Fits(Mapping[Any, Fit]):
         """Stack the fits' summaries, with the table's name as the outer index."""
         if not self:
             return pd.DataFrame()
-        frames = {", ".join(k) if isinstance(k, tuple) else k: fit.summary(**options) for k, fit in self.items()}
+        frames = {
+            ", ".join(k) if isinstance(k, tuple) else k: fit.summary(**options) for k, fit in self.items()
+        }
         return pd.concat(frames, names=["table"])
 
     def __repr__(self) -> str:
@@ -44,7 +46,9 @@ class Fits(Mapping[Any, Fit]):
         return "\n  ".join([f"{len(self)} fits, {len(self.errors)} failed (seed {self.seed})", *failures])
 
 
-def _fit_one(make: Callable[[Table], Model], data: Any, selection: Any, seed: int, options: dict[str, Any]) -> Fit | str:
+def _fit_one(
+    make: Callable[[Table], Model], data: Any, selection: Any, seed: int, options: dict[str, Any]
+) -> Fit | str:
     try:
         table = as_table(data)
         return make(table.where(selection) if selection else table)._checked_fit(**options, seed=seed)
@@ -59,8 +63,13 @@ def _sources(tables: Any, by: Any) -> dict[Any, tuple[Any, Any]]:
         groups = itertools.product(*(table.levels[variable] for variable in variables))
         return {g if len(g) > 1 else g[0]: (table, dict(zip(variables, g, strict=True))) for g in groups}
     if not isinstance(tables, Mapping | list | tuple):
-        raise InputError("fit_many() takes a dict or list of tables, or one table and by= with the grouping variables.")
-    return {name: (data, None) for name, data in (tables.items() if isinstance(tables, Mapping) else enumerate(tables))}
+        raise InputError(
+            "fit_many() takes a dict or list of tables, or one table and by= with the grouping variables."
+        )
+    return {
+        name: (data, None)
+        for name, data in (tables.items() if isinstance(tables, Mapping) else enumerate(tables))
+    }
 
 
 def fit_many(
@@ -119,5 +128,7 @@ def fit_many(
         name, message = next(iter(errors.items()))
         warn(f"{len(errors)} of {len(sources)} tables could not be fitted; see .errors. {name}: {message}")
     if doubtful := [name for name, fit in fits.items() if not fit._computation_checks().ok]:
-        warn(f"The fits of {listing(doubtful)} failed a check of the sampler. Their diagnose() says what to try.")
+        warn(
+            f"The fits of {listing(doubtful)} failed a check of the sampler. Their diagnose() says what to try."
+        )
     return Fits(fits, errors, seed)

@@ -125,7 +125,9 @@ class Model[F: "Fit"](Subject):
         variables = {
             name: (
                 ("chain", "draw", *dims.get(name, ())[: values.ndim - 1]),
-                np.ascontiguousarray(values).reshape(chains, -1, *values.shape[1:]),  # as a saved fit will have it
+                np.ascontiguousarray(values).reshape(
+                    chains, -1, *values.shape[1:]
+                ),  # as a saved fit will have it
             )
             for name, values in draws.items()
         }
@@ -136,7 +138,9 @@ class Model[F: "Fit"](Subject):
             coords |= {dim: labels for dim, labels in self._coords().items() if dim in used}
         return xr.Dataset(variables, coords, {"sample_dims": ["chain", "draw"]})
 
-    def _settings(self, sampler: str, draws: int, tune: Any, chains: int, thin: Any, target_accept: Any) -> Settings:
+    def _settings(
+        self, sampler: str, draws: int, tune: Any, chains: int, thin: Any, target_accept: Any
+    ) -> Settings:
         one_of(f"sampler for {type(self).__name__}:", sampler, self._samplers)
         draws, chains = whole_number("draws", draws, 8), whole_number("chains", chains, 1)
         usual_tune, usual_thin, usual_accept = self._defaults(sampler)
@@ -173,9 +177,13 @@ class Model[F: "Fit"](Subject):
             draws |= self._derived(draws, stream(run.seed, "derived"))
             groups = {"posterior": self._dataset(draws, settings.chains)}
             if stats:
-                groups["sample_stats"] = self._dataset({k: v.ravel() for k, v in stats.items()}, settings.chains)
+                groups["sample_stats"] = self._dataset(
+                    {k: v.ravel() for k, v in stats.items()}, settings.chains
+                )
             cell = self._cell_dim
-            groups["observed_data"] = xr.Dataset({"counts": (cell, self._cells.counts)}, {cell: self._cell_labels()})
+            groups["observed_data"] = xr.Dataset(
+                {"counts": (cell, self._cells.counts)}, {cell: self._cell_labels()}
+            )
             fit_type: Any = self._result_type("fit")
             fit = fit_type(self, xr.DataTree.from_dict(groups), Record(run.seed, asdict(settings)))
             fit._complete()
@@ -305,5 +313,9 @@ class Model[F: "Fit"](Subject):
             found = self._evidence(one_of("method", method, evidence.METHODS), run, executor)
         if not found.reliable:
             remedy = "method='tempering'" if found.method == "importance" else "a model with fewer parameters"
-            warn(f"{self.title}: the log evidence by {found.method} is unreliable, and so is its error. Try {remedy}.")
-        return replace(found, value=found.value + self._cells.log_coefficient, seed=run.seed, versions=versions())
+            warn(
+                f"{self.title}: the log evidence by {found.method} is unreliable, and so is its error. Try {remedy}."
+            )
+        return replace(
+            found, value=found.value + self._cells.log_coefficient, seed=run.seed, versions=versions()
+        )

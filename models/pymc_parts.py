@@ -15,4 +15,6 @@ def observe_multinomials(probabilities: Any, cells: Cells, dim: str = "cell") ->
     for group, (members, total) in enumerate(zip(cells.members, cells.totals, strict=True)):
         name = f"{dim}_{group}"
         pm.modelcontext(None).add_coord(name, [cells.labels[cell] for cell in members])
-        pm.Multinomial(f"counts_{group}", total, probabilities[members], observed=cells.counts[members], dims=name)
+        pm.Multinomial(
+            f"counts_{group}", total, probabilities[members], observed=cells.counts[members], dims=name
+        )

@@ -6,7 +6,19 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
 
-_LIBRARIES = ("crossbayes", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "sympy", "xarray", "pandas")
+_LIBRARIES = (
+    "crossbayes",
+    "pymc",
+    "pytensor",
+    "nutpie",
+    "arviz",
+    "numba",
+    "numpy",
+    "scipy",
+    "sympy",
+    "xarray",
+    "pandas",
+)
 
 
 @functools.cache
@@ -15,7 +27,10 @@ def _versions() -> dict[str, str]:
 
     # Kernels are compiled for the processor at hand, whose vector width decides the rounding of sums.
     processor = f"{platform.system()} {platform.machine()} {get_host_cpu_name()}"
-    return {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version(), "processor": processor}
+    return {name: version(name) for name in _LIBRARIES} | {
+        "python": platform.python_version(),
+        "processor": processor,
+    }
 
 
 def versions() -> dict[str, str]:

@@ -137,8 +137,12 @@ class Result[S: Subject](ABC):
             findings=self.findings(**options),
             diagnosis=self.diagnose(),
             facts=self.model.facts(),
-            results=Exhibits(dict(v for k, v in plots.items() if k not in self._diagnostic_plots), self._tables(**options)),
-            diagnostics=Exhibits(dict(plots[kind] for kind in self._diagnostic_plots), self._diagnostic_tables()),
+            results=Exhibits(
+                dict(v for k, v in plots.items() if k not in self._diagnostic_plots), self._tables(**options)
+            ),
+            diagnostics=Exhibits(
+                dict(plots[kind] for kind in self._diagnostic_plots), self._diagnostic_tables()
+            ),
             code=self._code(),
             seed=self.seed,
             settings=self.settings,
@@ -175,7 +179,9 @@ class Result[S: Subject](ABC):
 
     def _saved(self) -> storage.Saved:
         record = Record(self.seed, self.settings, self.versions)
-        return storage.Saved(self._kind, type(self.model).__name__, self.model.options(), self.table, record, self.idata)
+        return storage.Saved(
+            self._kind, type(self.model).__name__, self.model.options(), self.table, record, self.idata
+        )
 
     def rerun(self, *, progressbar: bool = True) -> Rerun:
         """Repeat the analysis: it must agree exactly on the same versions, else within Monte Carlo error.
@@ -195,9 +201,18 @@ class Result[S: Subject](ABC):
         # One honest rerun in a thousand would fail this; the margin allows for the errors being estimates.
         limit = 0.5 - ndtri(0.0005 / max(len(scores), 1))
         gap = f"the largest gap is {scores.max():.1f} Monte Carlo errors (limit {limit:.1f})"
-        changed = [f"{k} {self.versions.get(k)} → {v}" for k, v in again.versions.items() if self.versions.get(k) != v]
+        changed = [
+            f"{k} {self.versions.get(k)} → {v}"
+            for k, v in again.versions.items()
+            if self.versions.get(k) != v
+        ]
         if not changed:
-            return Rerun(False, False, f"The rerun does NOT agree: the versions are the same, but the numbers differ; {gap}.", again)
+            return Rerun(
+                False,
+                False,
+                f"The rerun does NOT agree: the versions are the same, but the numbers differ; {gap}.",
+                again,
+            )
         agrees = bool(scores.max() <= limit)
         verdict = "agrees within Monte Carlo error" if agrees else "does NOT agree"
         return Rerun(agrees, False, f"The rerun {verdict}: {gap}. Changed: {', '.join(changed)}.", again)

@@ -80,7 +80,9 @@ def _opened(path: Path) -> xr.DataTree:
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
             return tree.load()
     except (OSError, KeyError, ValueError, RuntimeError) as error:
-        raise InputError(f"{path.name} is truncated or damaged, and cannot be opened. Copy or save it again.") from error
+        raise InputError(
+            f"{path.name} is truncated or damaged, and cannot be opened. Copy or save it again."
+        ) from error
 
 
 def read(path: str | os.PathLike[str]) -> Saved:

@@ -35,7 +35,9 @@ def table_code(table: Table) -> str:
         {variable: levels[variable][i] for variable, i in zip(levels, cell, strict=True)}
         for cell in np.argwhere(~table.admissible)
     ]
-    extras = keywords({"structural_zeros": zeros or None, "homologous": [list(g) for g in table.homologous] or None})
+    extras = keywords(
+        {"structural_zeros": zeros or None, "homologous": [list(g) for g in table.homologous] or None}
+    )
     arguments = filter(None, [repr(table.values.tolist()), repr(levels), extras])
     return "table = cb.Table(\n" + "".join(f"    {argument},\n" for argument in arguments) + ")"
 

@@ -34,7 +34,11 @@ def sheet_table(sheet: Sheet, reading: Reading) -> Table:
     if raw[: len(layout.labels)] != rows.texts[: len(layout.labels)]:
         reading.notices.append("Tidied stray spaces or marks in the labels.")
     rows = _without_furniture(rows, [sheet.names[j] for j in positions], layout, reading)
-    declared = {name: sheet.declared[j] for name, j in zip(layout.names, layout.labels, strict=False) if j in sheet.declared}
+    declared = {
+        name: sheet.declared[j]
+        for name, j in zip(layout.names, layout.labels, strict=False)
+        if j in sheet.declared
+    }
     labels = pd.DataFrame(
         {name: rows.column(k) for k, name in enumerate(layout.names[: len(layout.labels)])}, dtype=object
     )
@@ -55,7 +59,9 @@ def sheet_table(sheet: Sheet, reading: Reading) -> Table:
         cell = ", ".join(f"{name}={label}" for name, label in labels.iloc[position].items())
         return f"in data row {rows.first_row[position // width] + 1} ({cell})"
 
-    counts = parse_counts(list(texts), place, reading.notices, thousands=reading.thousands, separator=sheet.separator)
+    counts = parse_counts(
+        list(texts), place, reading.notices, thousands=reading.thousands, separator=sheet.separator
+    )
     repeats = np.repeat(rows.repeats, width)
     checked_counts(counts * repeats.astype(float), place)
     return labelled_table(labels, counts * repeats, declared, reading, repeats=repeats)
@@ -73,7 +79,9 @@ def _without_furniture(rows: Tally, names: list[str], layout: Layout, reading: R
         notes = filled[:, 0] & ~filled[:, 1:].any(axis=1) & (len(names) > 2)
         notes &= np.arange(len(notes)) > np.flatnonzero(filled[:, 1:].any(axis=1)).max(initial=-1)
         if notes.any():
-            reading.notices.append(f"Skipped the text below the table: {listing(map(repr, texts[notes, 0]), 2)}.")
+            reading.notices.append(
+                f"Skipped the text below the table: {listing(map(repr, texts[notes, 0]), 2)}."
+            )
         dropped |= notes | ~filled.any(axis=1)
     if dropped.all():
         raise InputError("The table is empty: there are no rows below the header.")
@@ -131,7 +139,9 @@ def labelled_table(
         raise InputError("The table is empty: it holds nothing but totals.")
     complete = _complete_rows(folded[names], counts, repeats, are_cases, reading)
     folded, counts = folded[complete], counts[complete]
-    levels = {name: ordered_levels(name, list(folded[name].unique()), declared.get(name), reading) for name in names}
+    levels = {
+        name: ordered_levels(name, list(folded[name].unique()), declared.get(name), reading) for name in names
+    }
     note_missing_words(levels, reading)
     for group in homologous_groups(reading.homologous, names):
         shared = shared_levels(group, levels, reading)
@@ -142,9 +152,13 @@ def labelled_table(
     return _filled_table(folded, counts, levels, reading)
 
 
-def _filled_table(labels: pd.DataFrame, counts: np.ndarray, levels: dict[str, list[str]], reading: Reading) -> Table:
+def _filled_table(
+    labels: pd.DataFrame, counts: np.ndarray, levels: dict[str, list[str]], reading: Reading
+) -> Table:
     check_size({name: len(found) for name, found in levels.items()})
-    codes = np.array([pd.Index(found, dtype=object).get_indexer(labels[name]) for name, found in levels.items()])
+    codes = np.array(
+        [pd.Index(found, dtype=object).get_indexer(labels[name]) for name, found in levels.items()]
+    )
     for name, column in zip(levels, codes, strict=True):
         if (strays := labels[name][(column < 0) & (counts > 0)].unique()).size:
             raise InputError(

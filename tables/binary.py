@@ -88,7 +88,9 @@ class Events:
             for label in self.labels(patterns)
         ]
 
-    def frame(self, patterns: np.ndarray, columns: Mapping[str, Any], *, absences: bool = True) -> pd.DataFrame:
+    def frame(
+        self, patterns: np.ndarray, columns: Mapping[str, Any], *, absences: bool = True
+    ) -> pd.DataFrame:
         """Make a DataFrame by pattern, with its count first and its words last."""
         return pd.DataFrame(
             {"n": self.counts[patterns], **columns, "words": self.words(patterns, absences=absences)},
@@ -171,7 +173,8 @@ def _dichotomised(table: Table, coding: Mapping[str, list[str]]) -> Table:
         counts = np.stack([counts.compress(side, axis).sum(axis) for side in sides], axis)
         # A side with no label is unobserved, which does not make it impossible.
         admissible = np.stack(
-            [(admissible.compress(side, axis) if side.any() else admissible).any(axis) for side in sides], axis
+            [(admissible.compress(side, axis) if side.any() else admissible).any(axis) for side in sides],
+            axis,
         )
         yes = " or ".join(coding[variable]) or unused_name("yes", labels)
         others = [label for label in labels if label not in coding[variable]]

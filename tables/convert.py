@@ -102,7 +102,9 @@ def _retabled(table: Table, reading: Reading) -> Table:
     reading.homologous = reading.homologous or table.homologous
     labels = table.to_frame()[list(table.variables)].astype(object)
     changed = labelled_table(labels, table.values.ravel(), table.levels, reading)
-    old_zeros = xr.DataArray(~table.admissible, table.counts.coords).reindex_like(changed.counts, fill_value=False)
+    old_zeros = xr.DataArray(~table.admissible, table.counts.coords).reindex_like(
+        changed.counts, fill_value=False
+    )
     reading.tell()
     return Table(
         changed.values,
@@ -121,13 +123,18 @@ def _indexed_table(indexes: Sequence[pd.Index], names: Sequence[str], counts: An
     frame = pd.DataFrame(dict(zip(names, indexes, strict=True)))
     chunk = frame_chunk(frame)
     labels = pd.DataFrame(
-        {name: np.array(t, dtype=object)[c] for name, t, c in zip(names, chunk.texts, chunk.codes, strict=True)},
+        {
+            name: np.array(t, dtype=object)[c]
+            for name, t, c in zip(names, chunk.texts, chunk.codes, strict=True)
+        },
         dtype=object,
     )
     values = checked_counts(
         counts, lambda row: "at " + ", ".join(f"{name}={label}" for name, label in labels.iloc[row].items())
     )
-    return labelled_table(labels, values, {names[j]: found for j, found in declared_levels(frame).items()}, reading)
+    return labelled_table(
+        labels, values, {names[j]: found for j, found in declared_levels(frame).items()}, reading
+    )
 
 
 def _index_levels(index: pd.Index) -> list[pd.Index]:
@@ -137,7 +144,9 @@ def _index_levels(index: pd.Index) -> list[pd.Index]:
 def _names(indexes: Sequence[pd.Index], defaults: Sequence[str], reading: Reading) -> list[str]:
     if all(index.name is None for index in indexes) and len(reading.variables or ()) == len(indexes):
         return reading.variables
-    return [d if index.name is None else as_label(index.name) for index, d in zip(indexes, defaults, strict=True)]
+    return [
+        d if index.name is None else as_label(index.name) for index, d in zip(indexes, defaults, strict=True)
+    ]
 
 
 def _numbers(data: pd.Series | pd.DataFrame) -> np.ndarray:
@@ -165,7 +174,9 @@ def _frame_table(frame: pd.DataFrame, reading: Reading) -> Table:
     unsettled = reading.layout is None and reading.count is None
     if all_numbers and (reading.layout == "crosstab" or (unsettled and named_columns)):
         rows = [index.repeat(frame.shape[1]) for index in _index_levels(frame.index)]
-        columns = [index[np.tile(np.arange(frame.shape[1]), len(frame))] for index in _index_levels(frame.columns)]
+        columns = [
+            index[np.tile(np.arange(frame.shape[1]), len(frame))] for index in _index_levels(frame.columns)
+        ]
         defaults = [
             f"{side}{k + 1 if len(indexes) > 1 else ''}"
             for side, indexes in (("row", rows), ("column", columns))
@@ -190,7 +201,9 @@ def _array_table(values: np.ndarray, axes: Mapping[str, Any], reading: Reading) 
         raise InputError("The table is empty: the array has no cells.")
     grid = np.indices(values.shape, dtype=np.int16).reshape(values.ndim, -1)
     indexes = [
-        pd.CategoricalIndex(pd.Categorical.from_codes(codes, distinct_labels(labels, f"the levels of {name!r}")))
+        pd.CategoricalIndex(
+            pd.Categorical.from_codes(codes, distinct_labels(labels, f"the levels of {name!r}"))
+        )
         for (name, labels), codes in zip(axes.items(), grid, strict=True)
     ]
     return _indexed_table(indexes, list(axes), values.ravel(), reading)
@@ -218,7 +231,9 @@ def _bare_array_table(data: Any, reading: Reading) -> Table:
     names = names or [f"V{k + 1}" for k in range(values.ndim)]
     if len(names) != values.ndim:
         raise InputError(f"The array has {values.ndim} axes, but {len(names)} variable(s) were named.")
-    axes = {name: reading.levels.get(name, range(size)) for name, size in zip(names, values.shape, strict=True)}
+    axes = {
+        name: reading.levels.get(name, range(size)) for name, size in zip(names, values.shape, strict=True)
+    }
     for (name, labels), size in zip(axes.items(), values.shape, strict=True):
         if len(labels) != size:
             raise InputError(f"The axis {name!r} has {size} levels, but levels= lists {len(labels)}.")
@@ -231,7 +246,9 @@ def _polars_sheet(frame: Any) -> Sheet:
 
     sheet = frames_sheet(frame.head(HEAD_ROWS).to_pandas(), frames)
     # Only an Enum declares its levels; a Categorical's come from a pool that other columns share.
-    sheet.declared = {j: found for j, found in sheet.declared.items() if str(frame.dtypes[j]).startswith("Enum")}
+    sheet.declared = {
+        j: found for j, found in sheet.declared.items() if str(frame.dtypes[j]).startswith("Enum")
+    }
     return sheet
 
 

@@ -94,7 +94,9 @@ def parse_counts(
     """Read counts from text, exactly. ``separator`` is the file's column separator, if it has one."""
     marks = _thousands_marks(texts, place, thousands, separator)
     if marks and thousands is None:
-        notices.append(f"Read {' and '.join(map(repr, sorted(marks)))} in the counts as a thousands separator.")
+        notices.append(
+            f"Read {' and '.join(map(repr, sorted(marks)))} in the counts as a thousands separator."
+        )
     parsed: dict[str, int] = {}
     for position, text in enumerate(texts):
         if text not in parsed:

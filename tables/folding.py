@@ -20,7 +20,9 @@ def _key(label: str, fold_case: bool | None) -> str:
     return label if fold_case is False else label.casefold()
 
 
-def fold_spellings(labels: pd.DataFrame, repeats: np.ndarray, exact: set[str], reading: Reading) -> pd.DataFrame:
+def fold_spellings(
+    labels: pd.DataFrame, repeats: np.ndarray, exact: set[str], reading: Reading
+) -> pd.DataFrame:
     """Give each level one spelling: the one in ``levels=``, or else the commonest.
 
     Labels of the variables in ``exact`` are levels by declaration and stay as they are.
@@ -57,7 +59,9 @@ def _refuse_if_case_may_matter(name: str, key: str, variants: Sequence[str], rea
         )
 
 
-def ordered_levels(name: str, seen: Sequence[str], declared: Sequence[str] | None, reading: Reading) -> list[str]:
+def ordered_levels(
+    name: str, seen: Sequence[str], declared: Sequence[str] | None, reading: Reading
+) -> list[str]:
     """Order a variable's levels: as stated, else as declared, else numbers ascending, else as first seen."""
     if name in reading.levels:
         return reading.levels[name]

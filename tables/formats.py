@@ -12,7 +12,9 @@ from crossbayes.tables.labels import as_label
 from crossbayes.tables.sheet import CHUNK_ROWS, HEAD_ROWS, Sheet, frame_sheet, frames_sheet, rows_sheet
 
 
-def workbook_sheet(path: Path, name: str | int | None, header: bool | int | None, notices: list[str]) -> Sheet:
+def workbook_sheet(
+    path: Path, name: str | int | None, header: bool | int | None, notices: list[str]
+) -> Sheet:
     """Open one worksheet of an Excel or OpenDocument workbook."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
@@ -35,7 +37,9 @@ def _worksheet_name(book: Any, name: str | int | None, visible: Any, notices: li
     filled = [name for name, sheet in sheets.items() if sheet.width]
     tabular = [name for name in filled if sheets[name].width > 1 and sheets[name].height > 1] or filled
     if len(tabular) > 1:
-        raise InputError(f"The workbook has several sheets with data: {listing(tabular)}. Pick one with sheet=.")
+        raise InputError(
+            f"The workbook has several sheets with data: {listing(tabular)}. Pick one with sheet=."
+        )
     if not tabular:
         raise InputError("The table is empty: the workbook has no visible cells.")
     if len(filled) > 1:
@@ -117,7 +121,11 @@ def labelled_sheet(path: Path) -> Sheet:
     sheet = frames_sheet(labelled(first), frames)
     ranges = read(metadataonly=True, user_missing=True)[1].missing_ranges
     for name, by_code in labels.items():
-        codes = [code for code in by_code if isinstance(code, str) == (meta.readstat_variable_types[name] == "string")]
+        codes = [
+            code
+            for code in by_code
+            if isinstance(code, str) == (meta.readstat_variable_types[name] == "string")
+        ]
         valid = [c for c in sorted(codes) if not any(r["lo"] <= c <= r["hi"] for r in ranges.get(name, []))]
         sheet.declared[first.columns.get_loc(name)] = list(dict.fromkeys(by_code[code] for code in valid))
     return sheet

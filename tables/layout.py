@@ -14,9 +14,13 @@ from crossbayes.tables.totals import is_total
 
 _COUNT_NAME = re.compile(r"counts?_*|freq|effectifs?|anzahl|häufigkeit|frecuencia")
 _MAYBE_COUNT_NAME = re.compile(r"n|frequency|frequencies|len|size")
-_ID_NAME = re.compile(r"(.*[ _.-])?id|id[ _.-].*|(case|resp|respondent|subject|patient|user|record|row)_?id|#|no\.")
-_MAYBE_ID_NAME = re.compile(r"|unnamed: \d+|__index_level_\d+__|\.{3}1|x|index|row|obs|nr|no|case|subject|"
-                            r"patient|respondent|participant|person|record")
+_ID_NAME = re.compile(
+    r"(.*[ _.-])?id|id[ _.-].*|(case|resp|respondent|subject|patient|user|record|row)_?id|#|no\."
+)
+_MAYBE_ID_NAME = re.compile(
+    r"|unnamed: \d+|__index_level_\d+__|\.{3}1|x|index|row|obs|nr|no|case|subject|"
+    r"patient|respondent|participant|person|record"
+)
 _SHARE_NAME = re.compile(r"(cum\w*\.? ?)?(%|percent(age)?|pct|prop(ortion)?|share)")
 _LARGEST_CODE = 10  # answers on a rating scale stay below this; counts seldom do
 _MANY_ROWS = 30
@@ -87,7 +91,9 @@ class _Columns:
 
     def rising(self, j: int) -> bool:
         values = self.values[j]
-        return all(v.isascii() and v.isdigit() for v in values) and all(int(a) < int(b) for a, b in pairwise(values))
+        return all(v.isascii() and v.isdigit() for v in values) and all(
+            int(a) < int(b) for a, b in pairwise(values)
+        )
 
     def is_id(self, j: int) -> bool:
         if j in self.asked or j in self.sheet.declared or len(self.kept) == 1:
@@ -163,7 +169,9 @@ def _named_count(columns: _Columns) -> int | None:
             raise columns.ambiguous(j)
         return j
     # A column of counts with mistakes in it must end in an error, and not become a variable.
-    return next((j for j in plain if j not in columns.sheet.declared and _has_digits(columns.values[j])), None)
+    return next(
+        (j for j in plain if j not in columns.sheet.declared and _has_digits(columns.values[j])), None
+    )
 
 
 def _has_digits(values: list[str]) -> bool:
@@ -173,7 +181,9 @@ def _has_digits(values: list[str]) -> bool:
 def _unnamed_count(columns: _Columns) -> int | None:
     """Find a column that behaves like counts: one number for each cell of a grid."""
     kept = [j for j in columns.kept if not columns.is_id(j)]
-    candidates = [j for j in reversed(kept) if j not in columns.asked and columns.numeric(j) and len(kept) > 1]
+    candidates = [
+        j for j in reversed(kept) if j not in columns.asked and columns.numeric(j) and len(kept) > 1
+    ]
     for j in candidates:
         others = [k for k in kept if k != j]
         grid = math.prod(columns.distinct_rows([k]) for k in others)
@@ -202,7 +212,9 @@ def _crosstab(columns: _Columns) -> Layout:
         *names, across = asked
     body = [j for j in columns.kept if j not in labels]
     if not body:
-        raise InputError("layout='crosstab' needs columns of counts beside the row labels, and there are none.")
+        raise InputError(
+            "layout='crosstab' needs columns of counts beside the row labels, and there are none."
+        )
     distinct_labels([columns.names[j] for j in body], "the header")
     if reading.layout is None:
         reading.notices.append(f"Read as a crosstab of {listing(map(repr, names))} by {across!r}.")
@@ -217,8 +229,12 @@ def _variables(columns: _Columns, count: int | None) -> Layout:
     others = [j for j in columns.kept if j != count]
     long_cases = count is None and columns.n_rows >= _MANY_ROWS
     ignored = {
-        "it identifies the rows": [j for j in others if columns.is_id(j) or (long_cases and columns.unique([j]))],
-        "it restates the counts": [j for j in columns.named(_SHARE_NAME, others) if counts and columns.numeric(j)],
+        "it identifies the rows": [
+            j for j in others if columns.is_id(j) or (long_cases and columns.unique([j]))
+        ],
+        "it restates the counts": [
+            j for j in columns.named(_SHARE_NAME, others) if counts and columns.numeric(j)
+        ],
         "it is blank": [j for j in others if not any(columns.sheet.head[j])],
     }
     for reason, found in ignored.items():
@@ -245,5 +261,7 @@ def find_layout(sheet: Sheet, reading: Reading) -> Layout:
             return _crosstab(columns)
         count = columns.kept[-1] if reading.layout == "counts" else _unnamed_count(columns)
         if count is not None:
-            reading.notices.append(f"Took the column {columns.names[count]!r} as the counts; count= picks another.")
+            reading.notices.append(
+                f"Took the column {columns.names[count]!r} as the counts; count= picks another."
+            )
     return _variables(columns, count)

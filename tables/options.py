@@ -38,7 +38,9 @@ class Reading:
         if self.count is not None:
             self.count = as_label(self.count)
             if self.layout not in (None, "counts"):
-                raise InputError(f"count= names a column of counts, which layout={self.layout!r} does not have.")
+                raise InputError(
+                    f"count= names a column of counts, which layout={self.layout!r} does not have."
+                )
             if self.count in (self.variables or ()):
                 raise InputError(f"{self.count!r} cannot be both the count and one of variables=.")
         if not isinstance(self.levels, Mapping | None):

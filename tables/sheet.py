@@ -64,7 +64,12 @@ def declared_levels(frame: pd.DataFrame) -> dict[int, list[str]]:
 def frames_sheet(first: pd.DataFrame, frames: Callable[[list[int]], Iterable[pd.DataFrame]]) -> Sheet:
     """Make a sheet from its first rows and a stream of frames with the chosen columns."""
     names = [tidy(as_label(name)) for name in first.columns]
-    return Sheet(names, frame_head(first), lambda positions: map(frame_chunk, frames(positions)), declared_levels(first))
+    return Sheet(
+        names,
+        frame_head(first),
+        lambda positions: map(frame_chunk, frames(positions)),
+        declared_levels(first),
+    )
 
 
 def frame_sheet(frame: pd.DataFrame) -> Sheet:
@@ -95,8 +100,12 @@ def _reads_as_data(row: Sequence[str], below: Rows) -> bool:
 
 def _reads_as_header(row: Sequence[str], below: Rows) -> bool:
     """Say whether a row stands apart from the rows below it in every column."""
-    pairs = [(cell, column) for cell, column in zip(row, _columns(below, len(row)), strict=True) if any(column)]
-    if any(not cell or looks_numeric(cell) or cell.casefold() in map(str.casefold, col) for cell, col in pairs):
+    pairs = [
+        (cell, column) for cell, column in zip(row, _columns(below, len(row)), strict=True) if any(column)
+    ]
+    if any(
+        not cell or looks_numeric(cell) or cell.casefold() in map(str.casefold, col) for cell, col in pairs
+    ):
         return False
     if len(pairs) > 1 and any(all(map(looks_numeric, filter(None, column))) for _, column in pairs):
         return True

@@ -25,7 +25,9 @@ def homologous_groups(homologous: Any, variables: Sequence[str]) -> tuple[tuple[
     groups = tuple(tuple(one_of("variable", as_label(v), variables) for v in as_list(g)) for g in given)
     distinct_labels(itertools.chain(*groups), "homologous=")
     if any(len(group) < 2 for group in groups):
-        raise InputError("Each group in homologous= needs two or more variables, as in [['before', 'after']].")
+        raise InputError(
+            "Each group in homologous= needs two or more variables, as in [['before', 'after']]."
+        )
     return groups
 
 
@@ -153,7 +155,9 @@ class Table:
     def diagonal(self, variables: Sequence[str]) -> np.ndarray:
         """Mark the cells in which the given homologous variables all have the same label."""
         grid = np.indices(self.shape, sparse=True)
-        codes = [row[grid[self.axis(v)]] for v, row in zip(variables, self.shared_scale(variables), strict=True)]
+        codes = [
+            row[grid[self.axis(v)]] for v, row in zip(variables, self.shared_scale(variables), strict=True)
+        ]
         mask = np.ones(self.shape, dtype=bool)
         for other in codes[1:]:
             mask &= other == codes[0]
@@ -234,7 +238,9 @@ class Table:
             if axis not in dropped
         }
         block = np.ix_(*chosen)
-        return self.derive(self.values[block].squeeze(dropped), levels, self.admissible[block].squeeze(dropped))
+        return self.derive(
+            self.values[block].squeeze(dropped), levels, self.admissible[block].squeeze(dropped)
+        )
 
     def indicators(self, variable: str, *, reference: Any = None) -> "Table":
         """Replace a variable by no/yes indicators of its levels, which exclude one another.
@@ -295,7 +301,9 @@ class Table:
         """Render the counts as an HTML table, with every label escaped."""
         if self.values.size > _SHOWN_CELLS:
             largest = np.argsort(-self.values.ravel(), kind="stable")[:20]
-            frame = pd.DataFrame({"cell": map(self.describe_cell, largest), "count": self.values.flat[largest]})
+            frame = pd.DataFrame(
+                {"cell": map(self.describe_cell, largest), "count": self.values.flat[largest]}
+            )
             return f"<p>The 20 largest cells:</p>{frame.to_html(index=False, border=0)}"
         *rows, last = self.variables
         if not rows:
@@ -318,7 +326,9 @@ class Table:
         return hash((self.variables, self.shape, self.n))
 
     def _lines(self) -> list[str]:
-        return [f"{key}: {value}" for key, value in self.facts().items()] + [f"Notice: {n}" for n in self.notices]
+        return [f"{key}: {value}" for key, value in self.facts().items()] + [
+            f"Notice: {n}" for n in self.notices
+        ]
 
     def _heading(self) -> str:
         return f"Table{f' {self.name}' if self.name else ''} ({' × '.join(map(str, self.shape))})"

@@ -156,7 +156,9 @@ def text_sheet(
     path: Path, encoding: str, separator: str | None, header: bool | int | None, notices: list[str]
 ) -> Sheet:
     """Open a delimited file. Only its first rows are read now."""
-    if separator is not None and (not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n'):
+    if separator is not None and (
+        not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n'
+    ):
         raise InputError(f"sep= takes one character, such as ';', not {separator!r}.")
     with path.open(encoding=encoding) as file:
         sep = separator or _find_separator(list(itertools.islice(file, 200)))
@@ -171,5 +173,7 @@ def text_sheet(
     sheet, start = rows_sheet(rows, header, notices)
     sheet.separator = sep
     if len(rows) == HEAD_ROWS:
-        sheet.chunks = lambda positions: _stream(path, encoding, sep, line_ends[start], len(sheet.names), positions)
+        sheet.chunks = lambda positions: _stream(
+            path, encoding, sep, line_ends[start], len(sheet.names), positions
+        )
     return sheet

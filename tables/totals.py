@@ -33,7 +33,11 @@ def _mismatch(labels: pd.DataFrame, counts: np.ndarray, marked: pd.DataFrame, ro
 
 def _marked(labels: pd.DataFrame, with_doubtful: bool) -> pd.DataFrame:
     def words(column: pd.Series) -> pd.Series:
-        found = [t for t in column.unique() if is_total(t) or (with_doubtful and _MAYBE_TOTAL.fullmatch(t.casefold()))]
+        found = [
+            t
+            for t in column.unique()
+            if is_total(t) or (with_doubtful and _MAYBE_TOTAL.fullmatch(t.casefold()))
+        ]
         return column.isin(found)
 
     return labels.apply(words)
@@ -53,7 +57,10 @@ def total_rows(labels: pd.DataFrame, counts: np.ndarray, reading: Reading) -> np
             words = ", ".join(map(repr, pd.unique(labels.to_numpy()[marked.to_numpy()])))
             reading.notices.append(f"Dropped the totals ({words}), which add up; totals=False keeps them.")
             break
-        last_in_two = sum(marked[name].iloc[-1] for name in marked) > 1 and labels.iloc[-1].str.casefold().eq("all").all()
+        last_in_two = (
+            sum(marked[name].iloc[-1] for name in marked) > 1
+            and labels.iloc[-1].str.casefold().eq("all").all()
+        )
         if reading.totals or not with_doubtful or (last_in_two and counts[-1] >= counts[~rows].sum() / 2):
             raise InputError(f"{fault} Correct it, or pass totals=False if that label is a level.")
     return rows

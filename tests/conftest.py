@@ -6,7 +6,12 @@ matplotlib.use("Agg")
 
 # Seeded and quick. The first example may wait for Numba, so there is no deadline.
 settings.register_profile(
-    "crossbayes", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+    "crossbayes",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("crossbayes")
 

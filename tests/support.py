@@ -35,7 +35,9 @@ def reference(name):
 
 def binary_table(counts, **options):
     size = np.size(counts).bit_length() - 1
-    return cb.Table(np.reshape(counts, [2] * size), dict.fromkeys("abcdefghijklmnopqrst"[:size], ("no", "yes")), **options)
+    return cb.Table(
+        np.reshape(counts, [2] * size), dict.fromkeys("abcdefghijklmnopqrst"[:size], ("no", "yes")), **options
+    )
 
 
 @st.composite
@@ -100,7 +102,9 @@ def assert_kernel_is_the_model(density, pymc_model, values_at, *, normalised=Fal
     np.testing.assert_allclose(gaps, gaps[0] if normalised is False else normalised, atol=1e-6, rtol=0)
     for x, gradient in zip(points, gradients, strict=True):
         step = 1e-4 * (density.position(rng.standard_normal(len(x))) - density.centre)
-        assert gradient @ step == pytest.approx((expected(x + step) - expected(x - step)) / 2, rel=1e-4, abs=1e-9)
+        assert gradient @ step == pytest.approx(
+            (expected(x + step) - expected(x - step)) / 2, rel=1e-4, abs=1e-9
+        )
 
 
 def softplus_gammas(x):

@@ -31,7 +31,9 @@ def _echelon(statistics: np.ndarray) -> np.ndarray:
     rows = statistics.T[independent_basis(statistics)[1]]
     reduced = np.linalg.solve(rows[:, independent_basis(rows)[1]], rows)
     for row in reduced:
-        row *= math.lcm(*(Fraction(value).limit_denominator(10_000).denominator for value in np.unique(row.round(9))))
+        row *= math.lcm(
+            *(Fraction(value).limit_denominator(10_000).denominator for value in np.unique(row.round(9)))
+        )
     return reduced.round().astype(np.int64)
 
 
@@ -73,7 +75,9 @@ def find_4ti2(program: str) -> str | None:
     """Find one of 4ti2's programs, as Debian or the passagemath wheel installs it."""
     wheel = importlib.util.find_spec("sage_wheels")
     folders = [str(Path(place) / "bin") for place in (wheel and wheel.submodule_search_locations) or ()]
-    return shutil.which(f"4ti2-{program}") or shutil.which(program, path=os.pathsep.join([*folders, os.environ.get("PATH", "")]))
+    return shutil.which(f"4ti2-{program}") or shutil.which(
+        program, path=os.pathsep.join([*folders, os.environ.get("PATH", "")])
+    )
 
 
 def _from_4ti2(rows: np.ndarray, basis: str) -> np.ndarray:
@@ -84,9 +88,15 @@ def _from_4ti2(rows: np.ndarray, basis: str) -> np.ndarray:
             "passagemath-latte-4ti2) or your system's 4ti2 package, or use basis='lattice' or form='log'."
         )
     with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(Path(folder) / "model.mat", rows, fmt="%d", header=f"{rows.shape[0]} {rows.shape[1]}", comments="")
+        np.savetxt(
+            Path(folder) / "model.mat", rows, fmt="%d", header=f"{rows.shape[0]} {rows.shape[1]}", comments=""
+        )
         with subprocess.Popen(
-            [program, "-q", "model"], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, start_new_session=True
+            [program, "-q", "model"],
+            cwd=folder,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            start_new_session=True,
         ) as process:
             try:
                 _, errors = process.communicate(timeout=_4TI2_SECONDS)
@@ -97,7 +107,9 @@ def _from_4ti2(rows: np.ndarray, basis: str) -> np.ndarray:
                     os.killpg(process.pid, signal.SIGKILL)  # the program is a script with children of its own
         output = Path(folder) / f"model.{_OUTPUT_SUFFIX[basis]}"
         if process.returncode or not output.exists():
-            raise InputError(f"4ti2 failed: {errors.decode(errors='replace').strip()[:200]}. Use basis='lattice'.")
+            raise InputError(
+                f"4ti2 failed: {errors.decode(errors='replace').strip()[:200]}. Use basis='lattice'."
+            )
         return np.array(output.read_text().split()[2:], dtype=np.int64).reshape(-1, rows.shape[1])
 
 
@@ -113,5 +125,7 @@ def moves_of(statistics: np.ndarray, basis: str) -> np.ndarray:
         return np.empty((0, len(statistics)), dtype=np.int64)
     moves = _lattice(rows) if basis == "lattice" else _from_4ti2(rows, basis)
     if (moves @ statistics).any():
-        raise InputError("These statistics are too irregular for an exact basis. Use small integers, or form='log'.")
+        raise InputError(
+            "These statistics are too irregular for an exact basis. Use small integers, or form='log'."
+        )
     return moves

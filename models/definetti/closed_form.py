@@ -41,7 +41,9 @@ def tied_pairs(potential: Potential) -> list[tuple[int, int]] | None:
     """List the two cells of each residual, if every residual is just the difference of two cells."""
     pairs = []
     for terms in potential.polynomials.residuals:
-        cells = [monomial[0] for monomial in terms if len(monomial) == 1 and monomial[0] < len(potential.cells)]
+        cells = [
+            monomial[0] for monomial in terms if len(monomial) == 1 and monomial[0] < len(potential.cells)
+        ]
         if len(terms) != 2 or len(cells) != 2 or sum(terms.values()) != 0:
             return None
         pairs.append((cells[0], cells[1]))
@@ -59,8 +61,12 @@ def log_tied_probability(potential: Potential, counts: np.ndarray) -> float | No
         if weight:
             classes.merge(one, other)
     for one_group, other_group in {(potential.cells.groups[a], potential.cells.groups[b]) for a, b in pairs}:
-        mine, theirs = (Counter(classes[cell] for cell in members[group]) for group in (one_group, other_group))
-        if (mine - theirs).total() == (theirs - mine).total() == 1:  # both sum to one, so their last cells agree
+        mine, theirs = (
+            Counter(classes[cell] for cell in members[group]) for group in (one_group, other_group)
+        )
+        if (
+            (mine - theirs).total() == (theirs - mine).total() == 1
+        ):  # both sum to one, so their last cells agree
             classes.merge(*(mine - theirs), *(theirs - mine))
     kinds = {frozenset(Counter(classes[cell] for cell in group).items()) for group in members}
     if sum(map(len, kinds)) != classes.n_subsets:
@@ -80,7 +86,10 @@ def _hypergeometric(counts: np.ndarray, weight: float) -> float:
     (a, b), (c, d) = counts.tolist()
     shifts = np.arange(-min(a, d), min(b, c) + 1)
     tables = np.array([a + shifts, b - shifts, c - shifts, d + shifts], dtype=float)
-    null, alternative = -gammaln(tables + 1).sum(axis=0), (gammaln(tables + weight) - gammaln(tables + 1)).sum(axis=0)
+    null, alternative = (
+        -gammaln(tables + 1).sum(axis=0),
+        (gammaln(tables + weight) - gammaln(tables + 1)).sum(axis=0),
+    )
     return float((null - logsumexp(null) - alternative + logsumexp(alternative))[min(a, d)])
 
 
@@ -115,7 +124,9 @@ def gunel_dickey(table: Any, *, plan: str | None = None, base: float = 1.0) -> p
     counts, shapes, (rows, columns) = table.values, np.full(table.shape, weight), table.shape
     null = log_independent_probability(counts, shapes, log_scale=False)
     if null is None:
-        raise InputError(f"base must be above {1 - 1 / max(table.shape):.3g}, or the prior under independence is improper.")
+        raise InputError(
+            f"base must be above {1 - 1 / max(table.shape):.3g}, or the prior under independence is improper."
+        )
 
     def fixing_rows(cells: np.ndarray) -> float:
         pooled = np.full(cells.shape[1], len(cells) * (weight - 1) + 1)
@@ -135,7 +146,9 @@ def gunel_dickey(table: Any, *, plan: str | None = None, base: float = 1.0) -> p
         values["hypergeometric"] = _hypergeometric(counts, weight)
     if plan is not None:
         if one_of("plan", plan, PLANS) not in values:
-            raise InputError(f"The hypergeometric plan needs a 2 × 2 table whose smallest margin is at most {_MAX_TABLES:,}.")
+            raise InputError(
+                f"The hypergeometric plan needs a 2 × 2 table whose smallest margin is at most {_MAX_TABLES:,}."
+            )
         values = {plan: values[plan]}
     frame = pd.DataFrame({"log_bf": values}).rename_axis("plan")
     return frame.assign(mcse=0.0, model="independence", versus=f"dependence, Dirichlet({weight:g})")

@@ -78,7 +78,11 @@ class BayesFactorCurve(Result["DeFinetti"]):
         if not self.settled:
             return None
         # What is left of the approach is no more than the last decade's change.
-        values = curve["log_bf"].sel(concentration=slice(float(curve["concentration"][-1]) / 10.01, None)).to_numpy()
+        values = (
+            curve["log_bf"]
+            .sel(concentration=slice(float(curve["concentration"][-1]) / 10.01, None))
+            .to_numpy()
+        )
         return Limit(float(values[-1]), math.hypot(float(curve["mcse"][-1]), np.ptp(values)), False)
 
     def summary(self) -> pd.DataFrame:
@@ -112,7 +116,13 @@ class BayesFactorCurve(Result["DeFinetti"]):
         top = frame.loc[frame["log_bf"].idxmax()]
         end = frame["log_bf"].iloc[-1] if self.limit is None else self.limit.log_bf
         interior = top["log_bf"] > 3 * top["mcse"] and top["log_bf"] - end > 0.2 + 3 * frame["mcse"].iloc[-1]
-        return Peak(float(top.name), float(top["log_bf"]), float(top["mcse"]), float(top["prior_departure"]), bool(interior))
+        return Peak(
+            float(top.name),
+            float(top["log_bf"]),
+            float(top["mcse"]),
+            float(top["prior_departure"]),
+            bool(interior),
+        )
 
     def concentration_posterior(self, low: float | None = None, high: float | None = None) -> pd.DataFrame:
         """Give the posterior over B when log B is uniform from ``low`` to ``high``: by default the reliable range.
@@ -137,27 +147,49 @@ class BayesFactorCurve(Result["DeFinetti"]):
         low = first if low is None else positive_number("low", low)
         high = last if high is None else positive_number("high", high)
         if not first <= low < high or (high > last and not self.settled):
-            raise InputError(f"low and high must rise, within the curve's reliable range of {first:g} to {last:g}.")
+            raise InputError(
+                f"low and high must rise, within the curve's reliable range of {first:g} to {last:g}."
+            )
         logs = np.log(frame.index.to_numpy())
         edges = np.clip(np.r_[-np.inf, (logs[1:] + logs[:-1]) / 2, np.inf], math.log(low), math.log(high))
         prior = np.diff(edges) / math.log(high / low)
         frame, prior = frame[prior > 0], prior[prior > 0]
-        return pd.DataFrame({"prior": prior, "posterior": softmax(frame["log_bf"].to_numpy() + np.log(prior))}, frame.index)
+        return pd.DataFrame(
+            {"prior": prior, "posterior": softmax(frame["log_bf"].to_numpy() + np.log(prior))}, frame.index
+        )
 
     def diagnose(self) -> Diagnosis:
         """Check that every rung mixed, and that the two estimates of the integral agree."""
         frame, curve = self.summary(), self._curve
         failed = frame.index[~frame["reliable"]]
-        prior, posterior = (f"{int(n)} rungs × {int(r)} replicates" for n, r in zip(curve["rungs"], curve["replicates"], strict=True))
+        prior, posterior = (
+            f"{int(n)} rungs × {int(r)} replicates"
+            for n, r in zip(curve["rungs"], curve["replicates"], strict=True)
+        )
         detail = f"Every rung mixed: {prior} of the prior, and {posterior} of the posterior."
         if len(failed):
             detail = f"A rung did not mix, so the points from B = {failed[0]:g} on are unreliable."
-        remedy = "method='smc'" if self.settings["method"] == "nuts" else "more particles=, or form='log' for a log-linear hypothesis"
-        checks = [Check("mixing", "sampler", not len(failed), len(failed), detail, f"Earlier points stand. Try {remedy}.")]
+        remedy = (
+            "method='smc'"
+            if self.settings["method"] == "nuts"
+            else "more particles=, or form='log' for a log-linear hypothesis"
+        )
+        checks = [
+            Check(
+                "mixing",
+                "sampler",
+                not len(failed),
+                len(failed),
+                detail,
+                f"Earlier points stand. Try {remedy}.",
+            )
+        ]
         gap = float((frame["log_bf"] - frame["stepping_stone"]).abs().where(frame["reliable"], 0).max())
         allowed = 0.05 + 4 * float(frame["mcse"].where(frame["reliable"], 0).max())
         detail = f"The thermodynamic integral and the stepping stones differ by at most {gap:.3f} (limit {allowed:.2f})."
-        return Diagnosis([*checks, Check("stepping_stone", "sampler", gap <= allowed, gap, detail, "Try more particles=.")])
+        return Diagnosis(
+            [*checks, Check("stepping_stone", "sampler", gap <= allowed, gap, detail, "Try more particles=.")]
+        )
 
     def _warn_if_unreliable(self) -> None:
         super()._warn_if_unreliable()
@@ -188,7 +220,11 @@ class BayesFactorCurve(Result["DeFinetti"]):
         if rival and peak is not None:
             sentence += f", and {margin:+.2f} ± {math.hypot(limit.mcse, peak.mcse):.2f} against {against}"
         name = self.model.hypothesis
-        subject = f"The exact hypothesis, {name}," if not name.startswith(("independence", "symmetry", "quasi", "rever")) else f"Exact {name}"
+        subject = (
+            f"The exact hypothesis, {name},"
+            if not name.startswith(("independence", "symmetry", "quasi", "rever"))
+            else f"Exact {name}"
+        )
         return f"{subject} {verdict}: {sentence}."
 
     def findings(self) -> list[str]:
@@ -203,7 +239,9 @@ class BayesFactorCurve(Result["DeFinetti"]):
                     f"stands for residuals of about {peak.departure:.2g}."
                 )
             elif peak.log_bf <= 3 * peak.mcse:
-                found.append(f"No concentration tried beats the plain Dirichlet: the best log Bayes factor against it is {height}.")
+                found.append(
+                    f"No concentration tried beats the plain Dirichlet: the best log Bayes factor against it is {height}."
+                )
             else:
                 found.append(
                     f"Against the plain Dirichlet, the log Bayes factor for the de Finetti prior rises to {height}, where "
@@ -211,10 +249,14 @@ class BayesFactorCurve(Result["DeFinetti"]):
                 )
         found.append(self._unsettled() if limit is None else self._exactness(limit, peak))
         if limit is not None and not self.settled and len(frame):
-            found.append(f"The curve itself stands at {frame['log_bf'].iloc[-1]:+.2f} at B = {frame.index[-1]:g}, and had not settled.")
+            found.append(
+                f"The curve itself stands at {frame['log_bf'].iloc[-1]:+.2f} at B = {frame.index[-1]:g}, and had not settled."
+            )
         if (frame.index > 0).sum() > 4:
             masses = self.concentration_posterior()["posterior"].cumsum()
-            low, middle, high = masses.index[np.searchsorted(masses.to_numpy(), self._curve["quantile"].to_numpy())]
+            low, middle, high = masses.index[
+                np.searchsorted(masses.to_numpy(), self._curve["quantile"].to_numpy())
+            ]
             found.append(
                 f"With log B uniform from {masses.index[0]:g} to {masses.index[-1]:g}, B has posterior median {middle:g} "
                 f"({np.ptp(self._curve['quantile'].to_numpy()):.0%} equal-tailed interval {low:g} to {high:g})."
@@ -229,14 +271,22 @@ class BayesFactorCurve(Result["DeFinetti"]):
                 "Above zero, the data favour a prior near the hypothesis over the plain Dirichlet. The band is two errors wide each way.",
                 lambda: plots.plot_curve(self.summary(), self.peak, self.limit, self.model.hypothesis),
             ),
-            "q": ("Q, the squared distance from the hypothesis, as the prior tightens.", lambda: plots.plot_q(self._curve, self.model.weights.sum())),
-            "residuals": ("The largest residuals. Those that resist longest carry the evidence.", lambda: plots.plot_residuals(self._curve, self.model._residual_text)),
+            "q": (
+                "Q, the squared distance from the hypothesis, as the prior tightens.",
+                lambda: plots.plot_q(self._curve, self.model.weights.sum()),
+            ),
+            "residuals": (
+                "The largest residuals. Those that resist longest carry the evidence.",
+                lambda: plots.plot_residuals(self._curve, self.model._residual_text),
+            ),
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         frame = self.summary()
         frame.index = pd.Index([f"{value:g}" for value in frame.index], name="B")
-        return {f"Log Bayes factors against the plain Dirichlet (λ = {float(self._curve['q_mean']):.4g})": frame}
+        return {
+            f"Log Bayes factors against the plain Dirichlet (λ = {float(self._curve['q_mean']):.4g})": frame
+        }
 
     def _code(self) -> str:
         return f"curve = {self.model._code()}.bayes_factors({keywords({**self.settings, 'random_seed': self.seed})})"

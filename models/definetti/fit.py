@@ -30,8 +30,12 @@ class DeFinettiFit(Fit["DeFinetti"]):
     ['Q', 'r1']
     """
 
-    _misfit_advice = "The prior holds the table closer to the hypothesis than the data allow. Try a lower concentration=."
-    _prior_advice = "That is what a de Finetti prior is for; bayes_factors() shows which concentration the data support."
+    _misfit_advice = (
+        "The prior holds the table closer to the hypothesis than the data allow. Try a lower concentration=."
+    )
+    _prior_advice = (
+        "That is what a de Finetti prior is for; bayes_factors() shows which concentration the data support."
+    )
 
     @property
     def title(self) -> str:
@@ -45,10 +49,14 @@ class DeFinettiFit(Fit["DeFinetti"]):
         draws, potential = self._draws, self.model._potential
         sizes = np.abs(potential.residuals(draws["p"].mean(axis=0, keepdims=True))[0])
         kept = np.sort(np.argsort(-sizes, kind="stable")[:_MAX_LISTED])
-        residuals = np.vstack([potential.residuals(block)[:, kept] for block in np.array_split(draws["p"], 8)])
+        residuals = np.vstack(
+            [potential.residuals(block)[:, kept] for block in np.array_split(draws["p"], 8)]
+        )
         values = self._by_chain(np.column_stack([draws["Q"], residuals]))
         frame = Interval.of(ci_prob).summarise(values, ["Q", *(f"r{k + 1}" for k in kept)], "quantity")
-        return frame.assign(formula=["the sum of the squared residuals", *map(self.model._residual_text, kept)])
+        return frame.assign(
+            formula=["the sum of the squared residuals", *map(self.model._residual_text, kept)]
+        )
 
     def probabilities(self, *, ci_prob: float | None = None) -> pd.DataFrame:
         """Summarise each cell's probability, conditional on any ``given=`` variables."""
@@ -61,7 +69,9 @@ class DeFinettiFit(Fit["DeFinetti"]):
         """Say how large the departure from the hypothesis is, and where it is clearest."""
         interval, frame = Interval.of(ci_prob), self.summary(ci_prob=ci_prob)
         sizes = np.sqrt(self._draws["Q"] / self.model.weights.sum())
-        typical = interval.spell(interval.summarise(self._by_chain(sizes), ["size"], "quantity").iloc[0], ".2g")
+        typical = interval.spell(
+            interval.summarise(self._by_chain(sizes), ["size"], "quantity").iloc[0], ".2g"
+        )
         residuals = frame.iloc[1:]
         clearest = residuals.loc[(residuals["mean"].abs() / residuals["sd"].clip(lower=1e-300)).idxmax()]
         low, high = interval.columns
@@ -80,14 +90,24 @@ class DeFinettiFit(Fit["DeFinetti"]):
         def residuals() -> "Figure":
             frame = interval.for_plot(self.summary(ci_prob=ci_prob)).iloc[1:]
             frame.index = frame.index + ": " + frame["formula"]
-            return plot_forest(frame, f"Residuals at B = {self.model.concentration:g}", f"mean and {interval}", 0)
+            return plot_forest(
+                frame, f"Residuals at B = {self.model.concentration:g}", f"mean and {interval}", 0
+            )
 
         def probabilities() -> "Figure":
-            return plot_forest(interval.for_plot(self.probabilities(ci_prob=ci_prob)), "Cell probabilities", f"mean and {interval}", None)
+            return plot_forest(
+                interval.for_plot(self.probabilities(ci_prob=ci_prob)),
+                "Cell probabilities",
+                f"mean and {interval}",
+                None,
+            )
 
         return {
             "residuals": ("Each residual is zero when the hypothesis holds exactly.", residuals),
-            "probabilities": ("The cell probabilities, drawn towards the hypothesis by the prior.", probabilities),
+            "probabilities": (
+                "The cell probabilities, drawn towards the hypothesis by the prior.",
+                probabilities,
+            ),
         }
 
     def _tables(self, *, ci_prob: float | None = None) -> dict[str, pd.DataFrame]:

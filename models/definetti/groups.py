@@ -17,11 +17,15 @@ from crossbayes.tables.labels import as_label, as_list, is_number, join_labels
 def _outcome(w: Writer, outcome: Any, name: str) -> tuple[Levels, str]:
     """Find the level whose probability a hypothesis is about."""
     if len(w.free) != 1:
-        raise InputError(f"{name} is about one outcome variable. Put the others in given=, or use table.margin().")
+        raise InputError(
+            f"{name} is about one outcome variable. Put the others in given=, or use table.margin()."
+        )
     variable = w.table.variables[w.free[0]]
     labels = w.table.levels[variable]
     if outcome is None and not (outcome := next(iter(recognised_positive(labels) or ()), None)):
-        raise InputError(f"Say which level of {variable!r} {name} is about, with outcome=: {listing(labels)}.")
+        raise InputError(
+            f"Say which level of {variable!r} {name} is about, with outcome=: {listing(labels)}."
+        )
     return {w.free[0]: w.table.level_index(variable, outcome)}, f"P({variable} = {as_label(outcome)})"
 
 
@@ -33,8 +37,13 @@ def _pair_weights(w: Writer, weights: Any) -> dict[tuple[int, int], float]:
     found = {}
     for item in as_list(weights.items() if isinstance(weights, Mapping) else weights):
         if len(parts := as_list(item)) != 2 or len(pair := as_list(parts[0])) != 2:
-            raise InputError("weights= maps pairs of groups to numbers, as in {('a', 'b'): 2}. Other pairs get none.")
-        i, j = (labels.index(one_of("group", join_labels(map(as_label, as_list(group))), labels)) for group in pair)
+            raise InputError(
+                "weights= maps pairs of groups to numbers, as in {('a', 'b'): 2}. Other pairs get none."
+            )
+        i, j = (
+            labels.index(one_of("group", join_labels(map(as_label, as_list(group))), labels))
+            for group in pair
+        )
         found[min(i, j), max(i, j)] = real_number("Each weight", parts[1], 0)
     return found
 
@@ -61,12 +70,17 @@ def constant_probability(w: Writer, value: Any = 0.5, outcome: Any = None, weigh
     if weights is None:
         return Statement(title, lambda: [rate - target for rate in rates])
     if len(as_list(weights)) != 2:
-        raise InputError("weights= takes two numbers: for the groups' differences, and for their sum's distance from value.")
+        raise InputError(
+            "weights= takes two numbers: for the groups' differences, and for their sum's distance from value."
+        )
     equal, centred = (real_number("Each weight", weight, 0) for weight in weights)
     check_residual_count(math.comb(len(rates), 2))
     return Statement(
         title,
-        lambda: [*(a - b for a, b in itertools.combinations(rates, 2)), sympy.Add(*rates) - len(rates) * target],
+        lambda: [
+            *(a - b for a, b in itertools.combinations(rates, 2)),
+            sympy.Add(*rates) - len(rates) * target,
+        ],
         weights=[equal] * math.comb(len(rates), 2) + [centred],
     )
 

@@ -49,7 +49,9 @@ def plain_data(value: Any) -> Any:
     try:
         return [plain_data(item) for item in value]
     except TypeError:
-        raise InputError(f"An option of a hypothesis takes names, numbers or lists of them, not {value!r}.") from None
+        raise InputError(
+            f"An option of a hypothesis takes names, numbers or lists of them, not {value!r}."
+        ) from None
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,9 @@ def _classify(source: Any) -> tuple[str, Any]:
     if isinstance(source, LogLinearModel):
         return "model", source
     items = list(source) if isinstance(source, list | tuple) else [source]
-    if isinstance(source, np.ndarray) or (items and all(isinstance(item, list | tuple | np.ndarray) for item in items)):
+    if isinstance(source, np.ndarray) or (
+        items and all(isinstance(item, list | tuple | np.ndarray) for item in items)
+    ):
         return "statistics", source
     return "polynomials", items
 
@@ -102,16 +106,22 @@ class Hypothesis:
 
     def __init__(self, source: Any, **options: Any) -> None:
         if isinstance(source, Hypothesis):
-            self._parts: list[Part] = [replace(part, options=part.options | options) for part in source._parts]
+            self._parts: list[Part] = [
+                replace(part, options=part.options | options) for part in source._parts
+            ]
         elif isinstance(source, list) and source and all(isinstance(item, Mapping) for item in source):
             try:
                 self._parts = [Part(**item) for item in source]  # as DeFinetti.options() writes them
             except TypeError as error:
-                raise InputError("A hypothesis is a name, polynomials, a log-linear model or a matrix.") from error
+                raise InputError(
+                    "A hypothesis is a name, polynomials, a log-linear model or a matrix."
+                ) from error
         else:
             self._parts = [Part(*_classify(source), options)]
         for part in self._parts:
-            own = list(inspect.signature(CATALOGUE[part.source]).parameters)[1:] if part.kind == "name" else []
+            own = (
+                list(inspect.signature(CATALOGUE[part.source]).parameters)[1:] if part.kind == "name" else []
+            )
             for name in part.options:
                 one_of("option of this hypothesis:", name, [*own, *_FORM_OPTIONS])
 

@@ -23,10 +23,15 @@ def independence(w: Writer, variables: Any = None) -> Statement:
     axes = w.chosen(variables, "independence")
     title, whole = f"independence of {w.names(axes)}", len(axes) == len(w.axes)
     if whole and len(w.free) == 1 and len(w.cells.members) > 1:
-        return replace(homogeneity(w), title=title)  # the same Q up to a factor, in a form with a closed limit
+        return replace(
+            homogeneity(w), title=title
+        )  # the same Q up to a factor, in a form with a closed limit
     return Statement(
         title,
-        lambda: [w.p(cell) - sympy.Mul(*(w.p({a: cell[a]}) for a in axes if a in w.free)) for cell in w.levels(axes)],
+        lambda: [
+            w.p(cell) - sympy.Mul(*(w.p({a: cell[a]}) for a in axes if a in w.free))
+            for cell in w.levels(axes)
+        ],
         w.hierarchical([[axis] for axis in axes]),
         full_independence=whole and not w.cells.given,
     )
@@ -39,7 +44,8 @@ def minors(w: Writer, variables: Any = None) -> Statement:
         f"independence of {w.names([a, b])}, by all minors",
         lambda: w.minors([a], [b]),
         w.hierarchical([[a], [b]]),
-        full_independence=w.table.shape == (2, 2) and not w.cells.given,  # there Q is equation 13's, up to a factor
+        full_independence=w.table.shape == (2, 2)
+        and not w.cells.given,  # there Q is equation 13's, up to a factor
     )
 
 
@@ -63,14 +69,19 @@ def conditional_independence(w: Writer, variables: Any = None, conditions: Any =
     if variables is None:
         variables = [w.table.variables[axis] for axis in w.axes if axis not in within]
     if len(sides := as_list(variables)) != 2:
-        raise InputError("conditional_independence needs the two variables that are independent, as in variables=['a', 'b'].")
+        raise InputError(
+            "conditional_independence needs the two variables that are independent, as in variables=['a', 'b']."
+        )
     first, second = map(w.table.axes, sides)
     if conditions is None:
         within = [axis for axis in w.axes if axis not in first + second]
     if len({*first, *second, *within}) < len(first + second + within) or not (first and second):
-        raise InputError("variables= and conditions= must name different variables, with at least one on each side.")
+        raise InputError(
+            "variables= and conditions= must name different variables, with at least one on each side."
+        )
     return Statement(
-        f"independence of {w.names(first)} from {w.names(second)}" + (f" given {w.names(within)}" if within else ""),
+        f"independence of {w.names(first)} from {w.names(second)}"
+        + (f" given {w.names(within)}" if within else ""),
         lambda: w.minors(first, second, within),
         w.hierarchical([first + within, second + within]),
     )
@@ -85,19 +96,28 @@ def no_three_way(w: Writer, variables: Any = None) -> Statement:
         for far in itertools.product(*(range(1, w.table.shape[axis]) for axis in axes)):
             sides = [sympy.S.One, sympy.S.One]
             for corner in np.ndindex(2, 2, 2):
-                sides[sum(corner) % 2] *= w.p({a: at * level for a, at, level in zip(axes, corner, far, strict=True)})
+                sides[sum(corner) % 2] *= w.p(
+                    {a: at * level for a, at, level in zip(axes, corner, far, strict=True)}
+                )
             found.append(sides[0] - sides[1])
         return found
 
     statistics = w.hierarchical(list(itertools.combinations(axes, 2)))
-    return Statement(f"no three-way interaction of {w.names(axes)}", residuals if len(axes) == 3 else None, statistics, ordered=True)
+    return Statement(
+        f"no three-way interaction of {w.names(axes)}",
+        residuals if len(axes) == 3 else None,
+        statistics,
+        ordered=True,
+    )
 
 
 def graphical(w: Writer, edges: Any = ()) -> Statement:
     """An undirected graph: each pair with no edge is independent given all the rest."""
     joined = read_edges(edges, w.table) | dict.fromkeys(itertools.combinations(w.cells.given_axes, 2))
     if any(joined.values()):
-        raise InputError("A graphical hypothesis has black edges only. For colours, pass a QuasiSymmetric model instead.")
+        raise InputError(
+            "A graphical hypothesis has black edges only. For colours, pass a QuasiSymmetric model instead."
+        )
 
     def residuals() -> list[sympy.Expr]:
         found: list[sympy.Expr] = []
@@ -128,7 +148,9 @@ def directed(w: Writer, edges: Any = ()) -> Statement:
         cycle = [w.table.variables[parent] for parent, _ in nx.find_cycle(graph)]
         raise InputError(f"The arrows run in a cycle through {listing(cycle)}. A directed model needs none.")
     if any(child in w.cells.given_axes and parent in w.free for parent, child in arrows):
-        raise InputError("An arrow points into a given= variable, whose margin is fixed by design. Remove one or the other.")
+        raise InputError(
+            "An arrow points into a given= variable, whose margin is fixed by design. Remove one or the other."
+        )
     order = list(nx.lexicographical_topological_sort(graph, key=lambda axis: (axis in w.free, axis)))
 
     def residuals() -> list[sympy.Expr]:
@@ -140,7 +162,10 @@ def directed(w: Writer, edges: Any = ()) -> Statement:
         return found
 
     names = w.table.variables
-    return Statement(f"the directed graph with {listing(f'{names[a]} → {names[b]}' for a, b in arrows) or 'no arrows'}", residuals)
+    return Statement(
+        f"the directed graph with {listing(f'{names[a]} → {names[b]}' for a, b in arrows) or 'no arrows'}",
+        residuals,
+    )
 
 
 def markov_order(w: Writer, order: Any = 1, variables: Any = None) -> Statement:

@@ -49,7 +49,11 @@ def _gammas(
             root = np.sqrt(shape)
             for lane in range(lanes):
                 ratio = np.exp(x[c, lane] / root)
-                gammas[c, lane], stretch[c, lane], gradient[c, lane] = shape * ratio, 1 / root, root * (1 - ratio)
+                gammas[c, lane], stretch[c, lane], gradient[c, lane] = (
+                    shape * ratio,
+                    1 / root,
+                    root * (1 - ratio),
+                )
                 value[lane] += root * x[c, lane] + shape * (1 - ratio)
         else:
             for lane in range(lanes):
@@ -110,7 +114,9 @@ def _add_polynomials(context: Any, values: np.ndarray, pulls: np.ndarray, energy
 
 
 @compiled
-def _add_log_form(matrix: np.ndarray, size: int, values: np.ndarray, pulls: np.ndarray, energy: np.ndarray) -> None:
+def _add_log_form(
+    matrix: np.ndarray, size: int, values: np.ndarray, pulls: np.ndarray, energy: np.ndarray
+) -> None:
     """Add the quadratic form of the log probabilities."""
     lanes = len(energy)
     logs, row = np.empty((size, lanes)), np.empty(lanes)
@@ -128,7 +134,9 @@ def _add_log_form(matrix: np.ndarray, size: int, values: np.ndarray, pulls: np.n
             pulls[c, lane] += 2 * row[lane]
 
 
-def _family(lanes: int, beta: float, valued: int, x_: Any, gradient_: Any, value_: Any, energy_: Any, context: Any) -> None:
+def _family(
+    lanes: int, beta: float, valued: int, x_: Any, gradient_: Any, value_: Any, energy_: Any, context: Any
+) -> None:
     sizes, shapes, groups = integers(context, 0), reals(context, 1), integers(context, 2)
     size = len(shapes)
     x, gradient = numba.carray(x_, (size, lanes)), numba.carray(gradient_, (size, lanes))
@@ -159,7 +167,9 @@ def _family(lanes: int, beta: float, valued: int, x_: Any, gradient_: Any, value
     for c in range(size):
         group = groups[c]
         for lane in range(lanes):
-            gradient[c, lane] -= beta * stretch[c, lane] * (pulls[c, lane] - values[c, lane] * pull_sums[group, lane])
+            gradient[c, lane] -= (
+                beta * stretch[c, lane] * (pulls[c, lane] - values[c, lane] * pull_sums[group, lane])
+            )
     for lane in range(lanes):
         value[lane] -= beta * energy[lane]
 

@@ -66,7 +66,9 @@ class Side:
         frame = pd.DataFrame({name: getattr(integral, name) for name in names}, integral.beta)
         frame["energy"] = energies.mean(axis=1)
         frame["energy_error"] = energies.std(axis=1, ddof=1) / math.sqrt(energies.shape[1])
-        frame["departure"] = np.sqrt(frame["energy"].clip(lower=0) * self._potential.scale / self._potential.weights.sum())
+        frame["departure"] = np.sqrt(
+            frame["energy"].clip(lower=0) * self._potential.scale / self._potential.weights.sum()
+        )
         return frame.loc[list(stops)]
 
 
@@ -86,10 +88,15 @@ def _has_settled(prior: pd.DataFrame, posterior: pd.DataFrame, limit: float | No
         return False
     # A peak is flat too. Only where the posterior's own integrand has levelled off is the prior all that is left.
     pull = (posterior["energy"] * posterior.index)[decade]
-    return bool(np.ptp(curve[decade]) <= max(_SETTLED, _RELATIVE * abs(curve.iloc[-1])) and np.ptp(pull) <= 0.15 * pull.mean())
+    return bool(
+        np.ptp(curve[decade]) <= max(_SETTLED, _RELATIVE * abs(curve.iloc[-1]))
+        and np.ptp(pull) <= 0.15 * pull.mean()
+    )
 
 
-def _quantiles(potential: Potential, draws: np.ndarray, levels: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+def _quantiles(
+    potential: Potential, draws: np.ndarray, levels: Sequence[float]
+) -> tuple[np.ndarray, np.ndarray]:
     residuals = potential.residuals(draws)
     return np.quantile(residuals**2 @ potential.weights, levels), np.quantile(residuals, levels, axis=0)
 
@@ -118,7 +125,12 @@ def climb(
             advance(math.log1p(beta), f"at B = {beta:.2g}")
 
         prior, posterior = (
-            Side(potential, counts, method, Climb(child_seed(run.seed, name), size, executor, run.cores, report))
+            Side(
+                potential,
+                counts,
+                method,
+                Climb(child_seed(run.seed, name), size, executor, run.cores, report),
+            )
             for name, counts in (("prior", 0), ("posterior", model._cells.counts))
         )
         for stop in stops or _DEFAULT_GRID:
@@ -131,7 +143,11 @@ def climb(
             spent = prior.ladder.work + posterior.ladder.work > budget
             if stops is None and (settled or spent or not (below["reliable"] & above["reliable"]).all()):
                 break
-        errors = (_RELATIVE * (above["value"] - below["value"]).abs()).clip(lower=target_error / math.sqrt(2)).to_dict()
+        errors = (
+            (_RELATIVE * (above["value"] - below["value"]).abs())
+            .clip(lower=target_error / math.sqrt(2))
+            .to_dict()
+        )
         for side in (prior, posterior):
             side.ladder.refine(errors, budget / 2)
     below, above = prior.at(reached), posterior.at(reached)
@@ -158,9 +174,20 @@ def climb(
             "rungs": ("side", [len(side.ladder.rungs) for side in (prior, posterior)]),
             "replicates": ("side", [side.ladder.replicates for side in (prior, posterior)]),
         },
-        {"concentration": reached, "quantile": levels, "residual": [f"r{k + 1}" for k in largest], "side": ["prior", "posterior"]},
+        {
+            "concentration": reached,
+            "quantile": levels,
+            "residual": [f"r{k + 1}" for k in largest],
+            "side": ["prior", "posterior"],
+        },
     )
-    settings = {"concentrations": None if stops is None else list(stops), "method": method, "particles": size, "target_error": target_error, "ci_prob": probability}
+    settings = {
+        "concentrations": None if stops is None else list(stops),
+        "method": method,
+        "particles": size,
+        "target_error": target_error,
+        "ci_prob": probability,
+    }
     return BayesFactorCurve(model, xr.DataTree.from_dict({"curve": dataset}), Record(run.seed, settings))
 
 
@@ -169,7 +196,9 @@ def prior_draws(potential: Potential, concentration: float, count: int, seed: in
     side = Side(potential, 0, "smc", Climb(seed, max(512, count // 4)))
     side.ladder.climb_to(concentration)
     if not side.ladder.integral().reliable[-1]:
-        warn(f"The prior at B = {concentration:g} did not mix, so its draws are unreliable. Try a lower B or form='log'.")
+        warn(
+            f"The prior at B = {concentration:g} did not mix, so its draws are unreliable. Try a lower B or form='log'."
+        )
     return side.draws(count)
 
 
@@ -179,7 +208,9 @@ def departures(potential: Potential, stops: Sequence[float], seed: int) -> pd.Da
     for stop in stops:
         side.ladder.climb_to(stop)
     found = side.at(stops)
-    frame = found[["departure"]].assign(mcse=found["departure"] * found["energy_error"] / (2 * found["energy"]))
+    frame = found[["departure"]].assign(
+        mcse=found["departure"] * found["energy_error"] / (2 * found["energy"])
+    )
     frame = frame.assign(reliable=found["reliable"]).rename_axis("concentration")
     frame.attrs = {"seed": seed}
     return frame

@@ -48,7 +48,9 @@ def _base_shapes(base: Any, cells: Cells) -> np.ndarray:
         if shapes.shape not in (table.shape, (table.values.size,)):
             raise ValueError
     except (KeyError, TypeError, ValueError):
-        raise InputError(f"base= takes one number, or one for each cell in the table's shape {table.shape}.") from None
+        raise InputError(
+            f"base= takes one number, or one for each cell in the table's shape {table.shape}."
+        ) from None
     shapes = shapes.ravel()[cells.index]
     if not ((shapes >= 0.01) & (shapes <= 1e12)).all():
         raise InputError("base= takes Dirichlet parameters from 0.01 to 1e12.")
@@ -89,7 +91,14 @@ class DeFinetti(Model[DeFinettiFit]):
     _parameters = ("p",)
 
     def __init__(
-        self, table: Any, hypothesis: Any, *, concentration: float = 100, given: Any = None, base: Any = 1.0, **options: Any
+        self,
+        table: Any,
+        hypothesis: Any,
+        *,
+        concentration: float = 100,
+        given: Any = None,
+        base: Any = 1.0,
+        **options: Any,
     ) -> None:
         super().__init__(table)
         self.concentration = ladders.checked_concentration(concentration)
@@ -101,12 +110,20 @@ class DeFinetti(Model[DeFinettiFit]):
         cells = self._cells = Cells(self.table, given)
         self.given = cells.given
         self._writer = Writer(cells)
-        parts = self._parts = [resolve(part, self._writer) for part in Hypothesis(hypothesis, **options)._parts]
-        polynomial, logs = ([part for part in parts if (part.log_rows is None) == kind] for kind in (True, False))
+        parts = self._parts = [
+            resolve(part, self._writer) for part in Hypothesis(hypothesis, **options)._parts
+        ]
+        polynomial, logs = (
+            [part for part in parts if (part.log_rows is None) == kind] for kind in (True, False)
+        )
         self._potential = Potential(
             cells,
-            Polynomials.of([residual for part in polynomial for residual in part.residuals], self._writer.symbols, cells),
-            np.vstack([np.empty((0, len(cells))), *(part.log_rows for part in logs if part.log_rows is not None)]),
+            Polynomials.of(
+                [residual for part in polynomial for residual in part.residuals], self._writer.symbols, cells
+            ),
+            np.vstack(
+                [np.empty((0, len(cells))), *(part.log_rows for part in logs if part.log_rows is not None)]
+            ),
             np.array([weight for part in polynomial + logs for weight in part.weights]),
             _base_shapes(base, cells),
         )
@@ -127,7 +144,10 @@ class DeFinetti(Model[DeFinettiFit]):
         found = [residual for part in self._parts for residual in part.residuals]
         if len(rows := self._potential.log_rows):
             logs = [sympy.log(self._writer.p(dict(enumerate(codes)))) for codes in self._cells.codes.T]
-            found += [sympy.Add(*(sympy.Float(w, 6) * log for w, log in zip(row, logs, strict=True) if w)) for row in rows]
+            found += [
+                sympy.Add(*(sympy.Float(w, 6) * log for w, log in zip(row, logs, strict=True) if w))
+                for row in rows
+            ]
         return found
 
     @property
@@ -150,7 +170,11 @@ class DeFinetti(Model[DeFinettiFit]):
         saved, shapes = [part.saved for part in self._parts], self._potential.shapes
         plain_name = len(saved) == 1 and saved[0]["kind"] == "name" and saved[0]["weight"] == 1
         return {
-            **({"hypothesis": saved[0]["source"], **saved[0]["options"]} if plain_name else {"hypothesis": saved}),
+            **(
+                {"hypothesis": saved[0]["source"], **saved[0]["options"]}
+                if plain_name
+                else {"hypothesis": saved}
+            ),
             "concentration": self.concentration,
             "given": self.given or None,
             "base": float(shapes[0]) if np.ptp(shapes) == 0 else self._cells.spread(shapes, 1.0).tolist(),
@@ -158,10 +182,16 @@ class DeFinetti(Model[DeFinettiFit]):
 
     def facts(self) -> dict[str, str]:
         shapes, count = self._potential.shapes, len(self._potential.weights)
-        base = f"Dirichlet({shapes[0]:g})" if np.ptp(shapes) == 0 else f"a Dirichlet of total weight {shapes.sum():g}"
+        base = (
+            f"Dirichlet({shapes[0]:g})"
+            if np.ptp(shapes) == 0
+            else f"a Dirichlet of total weight {shapes.sum():g}"
+        )
         facts = {
             "Hypothesis": self.hypothesis,
-            "Residuals": f"{count:,}, such as {self._residual_text(0)}" if count > 1 else self._residual_text(0),
+            "Residuals": f"{count:,}, such as {self._residual_text(0)}"
+            if count > 1
+            else self._residual_text(0),
             "Prior": f"exp(−B·Q/λ) × {base}; a fit uses B = {self.concentration:g}",
             "Likelihood": self._cells.sampling_plan(),
         }
@@ -197,11 +227,16 @@ class DeFinetti(Model[DeFinettiFit]):
         return len(self._cells)
 
     def _coords(self) -> dict[str, list[str]]:
-        return {"cell": self._cells.labels, "residual": [f"r{k + 1}" for k in range(len(self._potential.weights))]}
+        return {
+            "cell": self._cells.labels,
+            "residual": [f"r{k + 1}" for k in range(len(self._potential.weights))],
+        }
 
     def _defaults(self, sampler: str) -> tuple[int, int, float]:
         if sampler == "langevin" and self._size > _MAX_LANGEVIN_CELLS:
-            raise InputError(f"sampler='langevin' is limited to {_MAX_LANGEVIN_CELLS} cells. Use sampler='nuts'.")
+            raise InputError(
+                f"sampler='langevin' is limited to {_MAX_LANGEVIN_CELLS} cells. Use sampler='nuts'."
+            )
         return 500, {"metropolis": 20 * self._size, "langevin": 10 + self._size // 3}.get(sampler, 1), 0.9
 
     def _posterior(self, sampler: str) -> tuple[Tempered, Density]:
@@ -243,10 +278,14 @@ class DeFinetti(Model[DeFinettiFit]):
         potential, part = self._potential, self._parts[0]
         if len(self._parts) == 1 and part.full_independence and self.table.admissible.all():
             shapes = self._cells.spread(potential.shapes)
-            null = closed_form.log_independent_probability(self.table.values, shapes, part.log_rows is not None)
+            null = closed_form.log_independent_probability(
+                self.table.values, shapes, part.log_rows is not None
+            )
         else:
             null = closed_form.log_tied_probability(potential, self._cells.counts)
-        return None if null is None else null - closed_form.log_base_probability(potential, self._cells.counts)
+        return (
+            None if null is None else null - closed_form.log_base_probability(potential, self._cells.counts)
+        )
 
     def bayes_factors(
         self,
@@ -298,7 +337,9 @@ class DeFinetti(Model[DeFinettiFit]):
         run = Run(resolve_seed(random_seed), core_count(cores), progressbar)
         method = one_of("method", method, ("smc", "nuts"))
         stops = None if concentrations is None else ladders.checked_concentrations(concentrations)
-        curve = ladders.climb(self, stops, run, executor, method, size, positive_number("target_error", target_error), ci_prob)
+        curve = ladders.climb(
+            self, stops, run, executor, method, size, positive_number("target_error", target_error), ci_prob
+        )
         curve._warn_if_unreliable()
         return curve
 
@@ -318,7 +359,9 @@ class DeFinetti(Model[DeFinettiFit]):
         >>> model.departure([0, 100], random_seed=1)["departure"].round(2).tolist()
         [0.41, 0.03]
         """
-        return ladders.departures(self._potential, ladders.checked_concentrations(concentrations), resolve_seed(random_seed))
+        return ladders.departures(
+            self._potential, ladders.checked_concentrations(concentrations), resolve_seed(random_seed)
+        )
 
     def prior_sample_size(self, concentration: float | None = None) -> pd.DataFrame:
         """Say how many cases the prior's pull on each group is worth (equations 5 to 10).
@@ -335,12 +378,23 @@ class DeFinetti(Model[DeFinettiFit]):
         cells, potential = self._cells, self._potential
         pairs = closed_form.tied_pairs(potential)
         if not pairs or any(cells.groups[one] == cells.groups[other] for one, other in pairs):
-            raise InputError("A prior sample size needs a hypothesis that equates groups, such as homogeneity. Use departure().")
-        strength = self.concentration if concentration is None else ladders.checked_concentration(concentration)
-        precision = 2 * strength / potential.scale * np.bincount(np.ravel(pairs), potential.weights.repeat(2), len(cells))
+            raise InputError(
+                "A prior sample size needs a hypothesis that equates groups, such as homogeneity. Use departure()."
+            )
+        strength = (
+            self.concentration if concentration is None else ladders.checked_concentration(concentration)
+        )
+        precision = (
+            2
+            * strength
+            / potential.scale
+            * np.bincount(np.ravel(pairs), potential.weights.repeat(2), len(cells))
+        )
         # A proportion of exactly 0 or 1 has no variance to compare with, so such a group borrows the base's weight.
         degenerate = np.bincount(cells.groups, cells.counts > 0)[cells.groups] < 2
         shares = cells.normalised(cells.counts + degenerate * potential.shapes)
         free = np.maximum(np.bincount(cells.groups) - 1, 1)
         cases = np.bincount(cells.groups, precision * shares * (1 - shares)) / free
-        return pd.DataFrame({"n": cells.totals, "prior_cases": cases}, pd.Index(cells.group_labels, name="group"))
+        return pd.DataFrame(
+            {"n": cells.totals, "prior_cases": cases}, pd.Index(cells.group_labels, name="group")
+        )

@@ -87,7 +87,9 @@ class Moments:
         for group in np.unique(self._groups[masks > 0]):
             inside = (masks > 0) & (self._groups == group)
             distinct, which = np.unique(masks[inside], return_inverse=True)
-            atoms = tuple(zip(distinct.tolist(), np.bincount(which, self._shapes[inside]).tolist(), strict=True))
+            atoms = tuple(
+                zip(distinct.tolist(), np.bincount(which, self._shapes[inside]).tolist(), strict=True)
+            )
             groups.append((atoms, float(self._totals[group])))
         return _margin_moment(tuple(powers.values()), tuple(sorted(groups)))
 

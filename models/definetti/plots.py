@@ -32,15 +32,33 @@ def plot_curve(summary: pd.DataFrame, peak: "Peak | None", limit: "Limit | None"
     fig, axis = _concentration_axis(4.8, summary.index)
     sound, doubtful = summary[summary["reliable"]], summary[~summary["reliable"]]
     axis.axhline(0, color=GREY, linewidth=1)
-    low, high = (summary["log_bf"] + sign * 2 * summary["mcse"].where(summary["reliable"]) for sign in (-1, 1))
-    axis.fill_between(summary.index, low, high, color=BLUE, alpha=0.3, linewidth=0, label="± 2 Monte Carlo errors")
+    low, high = (
+        summary["log_bf"] + sign * 2 * summary["mcse"].where(summary["reliable"]) for sign in (-1, 1)
+    )
+    axis.fill_between(
+        summary.index, low, high, color=BLUE, alpha=0.3, linewidth=0, label="± 2 Monte Carlo errors"
+    )
     axis.plot(sound.index, sound["log_bf"], ".-", color=BLUE, linewidth=1)
     if len(doubtful):
         axis.plot(doubtful.index, doubtful["log_bf"], "x", color=VERMILION, label="unreliable")
     if peak is not None and peak.interior:
-        axis.plot(peak.concentration, peak.log_bf, "o", color=INK, fillstyle="none", markersize=10, label=f"peak {peak.log_bf:+.2f}")
+        axis.plot(
+            peak.concentration,
+            peak.log_bf,
+            "o",
+            color=INK,
+            fillstyle="none",
+            markersize=10,
+            label=f"peak {peak.log_bf:+.2f}",
+        )
     if limit is not None:
-        axis.axhline(limit.log_bf, color=INK, linestyle="--", linewidth=1, label=f"exact hypothesis {limit.log_bf:+.2f}")
+        axis.axhline(
+            limit.log_bf,
+            color=INK,
+            linestyle="--",
+            linewidth=1,
+            label=f"exact hypothesis {limit.log_bf:+.2f}",
+        )
     axis.set_ylabel("log Bayes factor against B = 0\n(positive favours the hypothesis)")
     fig.suptitle(plain(f"How nearly does it hold: {hypothesis}", 85, 2), fontsize=11)
     fig.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
@@ -54,7 +72,9 @@ def plot_q(curve: xr.Dataset, total_weight: float) -> Figure:
     band = f"posterior {np.ptp(curve['quantile'].to_numpy()):.0%} equal-tailed interval"
     axis.fill_between(concentrations, low, high, color=BLUE, alpha=0.3, linewidth=0, label=band)
     axis.plot(concentrations, middle, ".-", color=BLUE, label="posterior median")
-    axis.plot(concentrations, curve["prior_departure"] ** 2 * total_weight, "--", color=INK, label="prior mean")
+    axis.plot(
+        concentrations, curve["prior_departure"] ** 2 * total_weight, "--", color=INK, label="prior mean"
+    )
     axis.set(yscale="log", ylabel="Q")
     fig.suptitle("The distance from the hypothesis", fontsize=11)
     fig.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
@@ -70,9 +90,22 @@ def plot_residuals(curve: xr.Dataset, text_of: Callable[[int], str]) -> Figure:
     for k, colour, marker in zip(shown, PALETTE, _MARKERS, strict=False):
         name = str(curve["residual"].to_numpy()[k])
         label = plain(f"{name}: {text_of(int(name[1:]) - 1)}", 110)
-        axis.fill_between(concentrations, values[:, 0, k], values[:, 2, k], color=colour, alpha=0.12, linewidth=0)
-        axis.plot(concentrations, values[:, 1, k], marker=marker, markersize=3.5, color=colour, linewidth=1, label=label)
+        axis.fill_between(
+            concentrations, values[:, 0, k], values[:, 2, k], color=colour, alpha=0.12, linewidth=0
+        )
+        axis.plot(
+            concentrations,
+            values[:, 1, k],
+            marker=marker,
+            markersize=3.5,
+            color=colour,
+            linewidth=1,
+            label=label,
+        )
     axis.set_ylabel(f"median and {np.ptp(curve['quantile'].to_numpy()):.0%} interval")
-    fig.suptitle("Residuals as the prior tightens" + shown_of(len(shown), values.shape[2], "residuals, the largest"), fontsize=11)
+    fig.suptitle(
+        "Residuals as the prior tightens" + shown_of(len(shown), values.shape[2], "residuals, the largest"),
+        fontsize=11,
+    )
     fig.legend(loc="outside lower center", frameon=False, fontsize=8)
     return fig

@@ -54,7 +54,9 @@ class _Expander:
             return {(): 1.0} if len(inside) else {}  # whole groups sum to one
         if len(inside) == 1:
             return {(int(inside[0]),): weight}
-        return {(self.margins.setdefault(tuple(inside.tolist()), len(self.cells) + len(self.margins)),): weight}
+        return {
+            (self.margins.setdefault(tuple(inside.tolist()), len(self.cells) + len(self.margins)),): weight
+        }
 
     def product(self, factors: Sequence[Terms]) -> Terms:
         result: Terms = {(): 1.0}
@@ -105,8 +107,13 @@ class Polynomials:
         """Expand SymPy residuals."""
         check_residual_count(len(expressions))
         expander = _Expander(p, cells)
-        residuals = [{m: c for m, c in expander.expand(expression).items() if c} for expression in expressions]
-        if sum(len(terms) ** 2 for terms in residuals) > MAX_TERM_PAIRS or max(map(len, residuals), default=0) > MAX_TERMS:
+        residuals = [
+            {m: c for m, c in expander.expand(expression).items() if c} for expression in expressions
+        ]
+        if (
+            sum(len(terms) ** 2 for terms in residuals) > MAX_TERM_PAIRS
+            or max(map(len, residuals), default=0) > MAX_TERMS
+        ):
             raise _too_large()
         if not all(abs(c) < 1e100 for terms in residuals for c in terms.values()):
             raise InputError("A residual has a coefficient above 1e100. Scale it down: only Q/λ matters.")
@@ -130,12 +137,18 @@ class Polynomials:
         factors = np.full((len(terms), max([1, *(len(m) for *_, m in terms)])), self.size + len(self.margins))
         for row, (*_, monomial) in zip(factors, terms, strict=True):
             row[: len(monomial)] = monomial
-        return np.array([t[0] for t in terms], dtype=np.int64), np.array([t[1] for t in terms], dtype=float), factors
+        return (
+            np.array([t[0] for t in terms], dtype=np.int64),
+            np.array([t[1] for t in terms], dtype=float),
+            factors,
+        )
 
     def evaluate(self, probabilities: np.ndarray, *, magnitudes: bool = False) -> np.ndarray:
         """Give the residuals, one row a draw; or the sums of their terms' sizes."""
         owners, coefficients, factors = self.arrays
-        values = np.vstack([probabilities.T, self.margin_matrix @ probabilities.T, np.ones(len(probabilities))])
+        values = np.vstack(
+            [probabilities.T, self.margin_matrix @ probabilities.T, np.ones(len(probabilities))]
+        )
         gather = sparse.csr_array(
             (np.abs(coefficients) if magnitudes else coefficients, (owners, np.arange(len(owners)))),
             shape=(len(self.residuals), len(owners)),

@@ -30,7 +30,9 @@ class Potential:
     def check(self) -> None:
         """Refuse a Q that is zero everywhere, or whose λ is out of reach."""
         points = self.cells.normalised(np.random.default_rng(0).exponential(size=(4, len(self.cells))))
-        sizes = np.hstack([self.polynomials.evaluate(points, magnitudes=True), np.ones((4, len(self.log_rows)))])
+        sizes = np.hstack(
+            [self.polynomials.evaluate(points, magnitudes=True), np.ones((4, len(self.log_rows)))]
+        )
         residuals = self.residuals(points)
         if not (np.abs(residuals) > 1e-11 * sizes)[:, self.weights > 0].any():
             raise InputError(
@@ -38,7 +40,9 @@ class Potential:
                 "It may be saturated, or follow from the probabilities summing to one."
             )
         if (np.ptp(residuals, axis=0) <= 1e-11 * sizes.max(axis=0)).all():
-            raise InputError("Q is the same for every table of probabilities, so this hypothesis can never hold.")
+            raise InputError(
+                "Q is the same for every table of probabilities, so this hypothesis can never hold."
+            )
         for monomial in {m for terms in self.polynomials.residuals for m in terms}:
             if max(monomial, default=0) >= len(self.cells):
                 check_moment_size([2 * power for power in Counter(monomial).values()])
@@ -57,9 +61,13 @@ class Potential:
     def scale(self) -> float:
         """λ, exactly."""
         # Each log-scale row sums to zero in every group, so the logs act as those of independent gammas.
-        log_squares = self.log_rows**2 @ polygamma(1, self.shapes) + (self.log_rows @ digamma(self.shapes)) ** 2
+        log_squares = (
+            self.log_rows**2 @ polygamma(1, self.shapes) + (self.log_rows @ digamma(self.shapes)) ** 2
+        )
         squares = np.r_[Moments(self.polynomials, self.cells, self.shapes).mean_squares(), log_squares]
         scale = float(self.weights @ squares)
         if not 1e-250 < scale < 1e250:
-            raise InputError(f"λ = {scale:.3g} is beyond floating point: the degree is too high. Use form='log'.")
+            raise InputError(
+                f"λ = {scale:.3g} is beyond floating point: the degree is too high. Use form='log'."
+            )
         return scale

@@ -31,8 +31,12 @@ def _probabilities(potential: Potential, cells: Cells) -> Any:
     for group, members in enumerate(cells.members):
         pm.modelcontext(None).add_coord(f"cell_{group}", [cells.labels[cell] for cell in members])
         shapes = potential.shapes[members]
-        groups.append(pm.Dirichlet(f"p_{group}", shapes, dims=f"cell_{group}") if len(members) > 1 else pt.ones(1))
-    return pm.Deterministic("p", pt.concatenate(groups)[np.argsort(np.concatenate(cells.members))], dims="cell")
+        groups.append(
+            pm.Dirichlet(f"p_{group}", shapes, dims=f"cell_{group}") if len(members) > 1 else pt.ones(1)
+        )
+    return pm.Deterministic(
+        "p", pt.concatenate(groups)[np.argsort(np.concatenate(cells.members))], dims="cell"
+    )
 
 
 def build(potential: Potential, cells: Cells, concentration: float, coords: dict[str, list[str]]) -> pm.Model:

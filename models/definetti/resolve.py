@@ -48,17 +48,27 @@ def _as_text(polynomial: Any, w: Writer) -> str:
             f"{polynomial!r}. For an equation write a - b or sympy.Eq(a, b), since a == b compares at once."
         )
     Polynomials.of([polynomial], w.symbols, w.cells)
-    exact = polynomial.replace(lambda e: e.is_number and not e.is_Rational, lambda e: sympy.Rational(repr(float(e))))
+    exact = polynomial.replace(
+        lambda e: e.is_number and not e.is_Rational, lambda e: sympy.Rational(repr(float(e)))
+    )
     return str(exact)
 
 
 def _model_statement(source: Any, w: Writer) -> tuple[Statement, dict[str, Any]]:
     if not isinstance(source, dict):
         if set(source.table.variables) != set(w.table.variables):
-            raise InputError(f"The model in the hypothesis must be of the same variables: {listing(w.table.variables)}.")
-        source = {name: value for name, value in source.options().items() if name in ("formula", "edges", "drop")}
+            raise InputError(
+                f"The model in the hypothesis must be of the same variables: {listing(w.table.variables)}."
+            )
+        source = {
+            name: value for name, value in source.options().items() if name in ("formula", "edges", "drop")
+        }
     model = (LogLinear if "formula" in source else QuasiSymmetric)(w.table, **source, given=w.cells.given)
-    title = f"the log-linear model {source['formula']}" if "formula" in source else f"the graph with {model.facts()['Edges']}"
+    title = (
+        f"the log-linear model {source['formula']}"
+        if "formula" in source
+        else f"the graph with {model.facts()['Edges']}"
+    )
     return Statement(title, None, lambda: model._design.matrix), source
 
 
@@ -70,8 +80,12 @@ def _matrix_statement(source: Any, w: Writer) -> tuple[Statement, list[list[int]
     except (TypeError, ValueError):
         matrix = np.empty((0, 0))
     if matrix.shape[1] != size or not (np.abs(matrix) < 1e6).all() or (matrix % 1).any():
-        raise InputError(f"Sufficient statistics are a matrix of integers with one row a statistic and {size} columns, one a cell.")
-    statement = Statement(f"the model with {len(matrix)} given sufficient statistics", None, lambda: matrix.T[w.cells.index])
+        raise InputError(
+            f"Sufficient statistics are a matrix of integers with one row a statistic and {size} columns, one a cell."
+        )
+    statement = Statement(
+        f"the model with {len(matrix)} given sufficient statistics", None, lambda: matrix.T[w.cells.index]
+    )
     return statement, matrix.astype(int).tolist()
 
 
@@ -79,7 +93,9 @@ def _binomials(moves: list[list[list[int]]], w: Writer) -> list[sympy.Expr]:
     """Write equation 19's residuals. A move lists [cell, exponent] pairs."""
 
     def side(move: list[list[int]], sign: int) -> sympy.Expr:
-        cells = ((np.unravel_index(cell, w.table.shape), sign * power) for cell, power in move if sign * power > 0)
+        cells = (
+            (np.unravel_index(cell, w.table.shape), sign * power) for cell, power in move if sign * power > 0
+        )
         return sympy.Mul(*(w.p(dict(enumerate(codes))) ** power for codes, power in cells))
 
     return [side(move, 1) - side(move, -1) for move in moves]
@@ -93,14 +109,18 @@ def _from_statistics(statement: Statement, part: Part, w: Writer, basis: str | N
             "log form or basis. Leave out form= and basis=, or take table.margin() first."
         )
     if basis is None and len(w.cells) > _MAX_LOG_CELLS:
-        raise InputError(f"form='log' is limited to {_MAX_LOG_CELLS:,} cells, and the table has {len(w.cells):,}.")
+        raise InputError(
+            f"form='log' is limited to {_MAX_LOG_CELLS:,} cells, and the table has {len(w.cells):,}."
+        )
     statistics = np.column_stack([group_indicators(w.cells), statement.statistics()])
     if basis is None:
         span = independent_basis(statistics)[0]
         rows = np.eye(len(span)) - span @ span.T
         rows[np.abs(rows) < 1e-13] = 0
         title = f"{statement.title}, on the log scale"
-        return Resolved(title, asdict(part), [], [part.weight] * len(rows), rows, False, statement.full_independence)
+        return Resolved(
+            title, asdict(part), [], [part.weight] * len(rows), rows, False, statement.full_independence
+        )
     found = moves_of(statistics, basis)
     check_residual_count(len(found))
     moves = [[[int(w.cells.index[c]), int(move[c])] for c in np.flatnonzero(move)] for move in found]
@@ -114,10 +134,15 @@ def resolve(part: Part, w: Writer) -> Resolved:
     """Give one part's residuals."""
     if part.kind == "moves":
         cells = {cell for move in part.source["moves"] for cell, _ in move}
-        if part.source["levels"] != plain_data(w.table.levels) or not w.table.admissible.flat[sorted(cells)].all():
+        if (
+            part.source["levels"] != plain_data(w.table.levels)
+            or not w.table.admissible.flat[sorted(cells)].all()
+        ):
             return resolve(Part(**part.source["part"]), w)  # another table needs its own moves
         residuals = _binomials(part.source["moves"], w)
-        return Resolved(part.source["title"], asdict(part), residuals, [part.weight] * len(residuals), ordered=True)
+        return Resolved(
+            part.source["title"], asdict(part), residuals, [part.weight] * len(residuals), ordered=True
+        )
 
     options = {name: plain_data(value) for name, value in part.options.items()}
     if part.kind == "name" and "edges" in options and isinstance(part.options["edges"], dict):
@@ -134,15 +159,33 @@ def resolve(part: Part, w: Writer) -> Resolved:
         statement, source = (_model_statement if part.kind == "model" else _matrix_statement)(part.source, w)
     part = Part(part.kind, source, options, part.weight)
 
-    form, basis = one_of("form", options.get("form") or "polynomial", ("polynomial", "log")), options.get("basis")
+    form, basis = (
+        one_of("form", options.get("form") or "polynomial", ("polynomial", "log")),
+        options.get("basis"),
+    )
     if form == "log":
         if basis is not None:
             raise InputError("form='log' needs no basis. Give one or the other.")
         return _from_statistics(statement, part, w, None)
     # Polynomials written for a full table would force further cells to zero; a basis on the admissible cells does not.
-    broken_by_zeros = statement.statistics is not None and not statement.survives_zeros and not w.table.admissible.all()
+    broken_by_zeros = (
+        statement.statistics is not None and not statement.survives_zeros and not w.table.admissible.all()
+    )
     if basis is not None or statement.residuals is None or broken_by_zeros:
-        return _from_statistics(statement, part, w, one_of("basis", {"gröbner": "groebner"}.get(str(basis), basis or "lattice"), BASES))
+        return _from_statistics(
+            statement,
+            part,
+            w,
+            one_of("basis", {"gröbner": "groebner"}.get(str(basis), basis or "lattice"), BASES),
+        )
     residuals = statement.residuals()
     weights = [part.weight * weight for weight in statement.weights or [1.0] * len(residuals)]
-    return Resolved(statement.title, asdict(part), residuals, weights, None, statement.ordered, statement.full_independence)
+    return Resolved(
+        statement.title,
+        asdict(part),
+        residuals,
+        weights,
+        None,
+        statement.ordered,
+        statement.full_independence,
+    )

@@ -56,7 +56,9 @@ class Writer:
 
     def levels(self, axes: Sequence[int]) -> Iterator[Levels]:
         """Yield every combination of levels."""
-        return (dict(zip(axes, codes, strict=True)) for codes in np.ndindex(*(self.table.shape[a] for a in axes)))
+        return (
+            dict(zip(axes, codes, strict=True)) for codes in np.ndindex(*(self.table.shape[a] for a in axes))
+        )
 
     def names(self, axes: Sequence[int]) -> str:
         """Name variables in a sentence."""
@@ -68,7 +70,9 @@ class Writer:
         axes = self.axes if variables is None else self.table.axes(variables)
         if len(axes) < least or len(axes) > (most or len(axes)):
             wanted = f"exactly {least}" if most else f"at least {least}"
-            raise InputError(f"{name} is about {wanted} variables, not {len(axes)}. Name them with variables=.")
+            raise InputError(
+                f"{name} is about {wanted} variables, not {len(axes)}. Name them with variables=."
+            )
         return axes
 
     def groups(self, name: str) -> list[Levels]:
@@ -82,16 +86,25 @@ class Writer:
 
     def all_groups(self) -> list[Levels]:
         """List the groups, of which there is one when nothing is fixed."""
-        return [{axis: self.cells.codes[axis, cells[0]] for axis in self.cells.given_axes} for cells in self.cells.members]
+        return [
+            {axis: self.cells.codes[axis, cells[0]] for axis in self.cells.given_axes}
+            for cells in self.cells.members
+        ]
 
     def aligned(self, axes: Sequence[int]) -> Callable[..., Levels]:
         """Give a function from positions on the first variable's scale to each variable's own level."""
         own = np.argsort(self.table.shared_scale([self.table.variables[axis] for axis in axes]), axis=1)
-        return lambda *ranks: {axis: own[k, rank] for k, (axis, rank) in enumerate(zip(axes, ranks, strict=True))}
+        return lambda *ranks: {
+            axis: own[k, rank] for k, (axis, rank) in enumerate(zip(axes, ranks, strict=True))
+        }
 
-    def minors(self, first: Sequence[int], second: Sequence[int], within: Sequence[int] = ()) -> list[sympy.Expr]:
+    def minors(
+        self, first: Sequence[int], second: Sequence[int], within: Sequence[int] = ()
+    ) -> list[sympy.Expr]:
         """Write the 2 × 2 minors of one set of variables against another, at each level of a third."""
-        check_residual_count(math.comb(self.size(first), 2) * math.comb(self.size(second), 2) * self.size(within))
+        check_residual_count(
+            math.comb(self.size(first), 2) * math.comb(self.size(second), 2) * self.size(within)
+        )
         return [
             self.p(a, b, c) * self.p(other_a, other_b, c) - self.p(a, other_b, c) * self.p(other_a, b, c)
             for c in self.levels(within)
@@ -103,4 +116,6 @@ class Writer:
         """Give a hierarchical model's statistics. A statement about a margin is no such model."""
         if {axis for generator in generators for axis in generator} != set(self.axes):
             return None
-        return lambda: Design(self.cells, map(Block.free, subterms(tuple(sorted(g)) for g in generators))).matrix
+        return lambda: (
+            Design(self.cells, map(Block.free, subterms(tuple(sorted(g)) for g in generators))).matrix
+        )

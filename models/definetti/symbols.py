@@ -52,13 +52,19 @@ class CellSymbols:
 
     def __call__(self, levels: Mapping[str, Any] | None = None, /, **more: Any) -> sympy.Symbol:
         table = self._table
-        return self._fixing({table.axis(v): table.level_index(v, label) for v, label in {**(levels or {}), **more}.items()})
+        return self._fixing(
+            {table.axis(v): table.level_index(v, label) for v, label in {**(levels or {}), **more}.items()}
+        )
 
     def __getitem__(self, labels: Any) -> sympy.Symbol:
         labels, variables = labels if isinstance(labels, tuple) else (labels,), self._table.variables
         if len(labels) != len(variables):
-            raise InputError(f"p[...] takes one label, or a sum, for each of: {listing(variables)}. It got {len(labels)}.")
-        return self({v: label for v, label in zip(variables, labels, strict=True) if not isinstance(label, slice)})
+            raise InputError(
+                f"p[...] takes one label, or a sum, for each of: {listing(variables)}. It got {len(labels)}."
+            )
+        return self(
+            {v: label for v, label in zip(variables, labels, strict=True) if not isinstance(label, slice)}
+        )
 
     def _partial(self, symbol: sympy.Symbol) -> Partial:
         """Find what a symbol stands for, by its name."""
@@ -91,7 +97,9 @@ class _Parser:
         while sign := self.tokens.accept("*", "/", "×", "·"):
             other, other_power = self.signed()
             if sign == "/" and (not other.is_number or other == 0):
-                raise self.tokens.error("a polynomial can be divided only by a non-zero number; multiply out instead")
+                raise self.tokens.error(
+                    "a polynomial can be divided only by a non-zero number; multiply out instead"
+                )
             value, power = (value / other if sign == "/" else value * other), max(power, other_power)
         return value, power
 
@@ -103,7 +111,9 @@ class _Parser:
         if self.tokens.accept("^", "**"):
             text = self.tokens.peek().text
             if not (text.isascii() and text.isdigit() and len(text) < 4 and int(text) * power <= MAX_DEGREE):
-                raise self.tokens.error(f"a polynomial needs whole exponents, to a degree of at most {MAX_DEGREE}")
+                raise self.tokens.error(
+                    f"a polynomial needs whole exponents, to a degree of at most {MAX_DEGREE}"
+                )
             exponent = int(self.tokens.name("an exponent"))
             value, power = value**exponent, power * max(exponent, 1)
         return factor * value, power
@@ -123,7 +133,11 @@ class _Parser:
         tokens = self.tokens
         if not tokens.accept("p"):
             example = self.p._at((0,) * len(self.p._tokens))
-            problem = "unknown symbol, or not a polynomial" if tokens.peek().kind == "word" else "expected a number or a cell"
+            problem = (
+                "unknown symbol, or not a polynomial"
+                if tokens.peek().kind == "word"
+                else "expected a number or a cell"
+            )
             raise tokens.error(f"{problem}. Cells are written like {example}, or come from cb.CellSymbols")
         tokens.expect("[")
         named: dict[str, str] = {}

@@ -20,7 +20,9 @@ def _joint(w: Writer, variables: Any, name: str) -> list[int]:
     """Choose variables whose joint distribution is in question: by default all that are not fixed."""
     axes = w.free if variables is None and len(w.free) > 1 else w.chosen(variables, name)
     if set(axes) & set(w.cells.given_axes):
-        raise InputError(f"{name} is about the joint distribution of {w.names(axes)}, so none of them can be in given=.")
+        raise InputError(
+            f"{name} is about the joint distribution of {w.names(axes)}, so none of them can be in given=."
+        )
     return axes
 
 
@@ -41,7 +43,9 @@ def symmetry(w: Writer, variables: Any = None) -> Statement:
         orbits: dict[tuple[int, ...], list[tuple[int, ...]]] = {}
         for ranks in np.ndindex(*(w.table.shape[axis] for axis in axes)):
             orbits.setdefault(tuple(sorted(ranks)), []).append(ranks)
-        check_residual_count(sum(len(orbit) * (len(orbit) - 1) // 2 for orbit in orbits.values()) * len(w.cells.members))
+        check_residual_count(
+            sum(len(orbit) * (len(orbit) - 1) // 2 for orbit in orbits.values()) * len(w.cells.members)
+        )
         return [
             w.p(stratum, at(*one)) - w.p(stratum, at(*other))
             for stratum in _strata(w, axes)
@@ -49,7 +53,9 @@ def symmetry(w: Writer, variables: Any = None) -> Statement:
             for one, other in itertools.combinations(orbit, 2)
         ]
 
-    return Statement(f"symmetry of {w.names(axes)}", residuals, _named(w, axes, "symmetry"), survives_zeros=True)
+    return Statement(
+        f"symmetry of {w.names(axes)}", residuals, _named(w, axes, "symmetry"), survives_zeros=True
+    )
 
 
 def marginal_homogeneity(w: Writer, variables: Any = None) -> Statement:
@@ -78,7 +84,11 @@ def _cycles(w: Writer, axes: Sequence[int], title: str) -> Statement:
     zeros_on_diagonal_only = w.table.diagonal([w.table.variables[a] for a in axes])[~w.table.admissible].all()
     return Statement(
         title,
-        lambda: [round_trip(s, i, j) - round_trip(s, j, i) for s in _strata(w, axes) for i, j in itertools.combinations(states, 2)],
+        lambda: [
+            round_trip(s, i, j) - round_trip(s, j, i)
+            for s in _strata(w, axes)
+            for i, j in itertools.combinations(states, 2)
+        ],
         _named(w, axes, "quasi_symmetry"),
         ordered=True,
         survives_zeros=bool(zeros_on_diagonal_only),
@@ -95,7 +105,11 @@ def quasi_symmetry(w: Writer, variables: Any = None) -> Statement:
     """Symmetric association with free margins. For two variables it has reversibility's polynomials."""
     axes = w.chosen(variables, "quasi_symmetry")
     title = f"quasi-symmetry of {w.names(axes)}"
-    return _cycles(w, axes, title) if len(axes) == 2 else Statement(title, None, _named(w, axes, "quasi_symmetry"))
+    return (
+        _cycles(w, axes, title)
+        if len(axes) == 2
+        else Statement(title, None, _named(w, axes, "quasi_symmetry"))
+    )
 
 
 def reverse_complement(w: Writer, variables: Any = None, complement: Any = None) -> Statement:
@@ -103,12 +117,16 @@ def reverse_complement(w: Writer, variables: Any = None, complement: Any = None)
     axes = w.chosen(variables, "reverse_complement", 2, 2)
     at, labels = w.aligned(axes), w.table.levels[w.table.variables[axes[0]]]
     try:
-        pairs = {as_label(a): as_label(b) for a, b in dict(_DNA if complement is None else complement).items()}
+        pairs = {
+            as_label(a): as_label(b) for a, b in dict(_DNA if complement is None else complement).items()
+        }
     except (TypeError, ValueError):
         pairs = {}
     pairs = {b: a for a, b in pairs.items()} | pairs
     if any(pairs.get(label) not in labels or pairs[pairs[label]] != label for label in labels):
-        raise InputError(f"reverse_complement needs a partner for each of {list(labels)}, as in complement={{'A': 'T', 'C': 'G'}}.")
+        raise InputError(
+            f"reverse_complement needs a partner for each of {list(labels)}, as in complement={{'A': 'T', 'C': 'G'}}."
+        )
     partner = [labels.index(pairs[label]) for label in labels]
     return Statement(
         f"reverse-complement symmetry of {w.names(axes)}",

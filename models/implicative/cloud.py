@@ -42,7 +42,9 @@ class Joint:
 class Cloud:
     """Draws of θ⁰ on the observed patterns and of the prior's mass, cut into pieces."""
 
-    def __init__(self, observed: np.ndarray, theta: np.ndarray, cuts: np.ndarray, admissible: np.ndarray) -> None:
+    def __init__(
+        self, observed: np.ndarray, theta: np.ndarray, cuts: np.ndarray, admissible: np.ndarray
+    ) -> None:
         """``theta`` has one row an observed pattern, and ``admissible`` has the table's shape."""
         self._observed, self._cuts, self._admissible = observed, np.ascontiguousarray(cuts), admissible
         self._theta = np.zeros((len(theta) + 1, theta.shape[1]))  # unobserved patterns share the last row
@@ -54,7 +56,9 @@ class Cloud:
     def project(self, axes: list[int], admissible: np.ndarray) -> "Cloud":
         """Keep some variables. The model gives the same answers as one fitted to that margin."""
         codes = np.unravel_index(self._observed, self._admissible.shape)
-        observed, rows = np.unique(np.ravel_multi_index([codes[a] for a in axes], admissible.shape), return_inverse=True)
+        observed, rows = np.unique(
+            np.ravel_multi_index([codes[a] for a in axes], admissible.shape), return_inverse=True
+        )
         gather = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))
         return Cloud(observed, gather @ self._theta[:-1], self._cuts, admissible)
 
@@ -96,7 +100,10 @@ class Cloud:
         if not contested or sure_upper == sure_lower:
             return Joint(sure_lower, sure_upper, sure_lower, sure_upper, kernel.share_and_error(always)[1])
         targets, weakest = np.array(contested), np.array(contested[:_SEARCHED_PATTERNS])
-        nearby = {-1: np.r_[weakest, weakest ^ (2**size - 1)], 1: (weakest[:2, None] ^ (1 << np.arange(size))).ravel()}
+        nearby = {
+            -1: np.r_[weakest, weakest ^ (2**size - 1)],
+            1: (weakest[:2, None] ^ (1 << np.arange(size))).ravel(),
+        }
         attained = {}
         for sign, candidates in nearby.items():
             support = np.unique(np.r_[candidates[self._admissible.flat[candidates]], self._observed[0]])
@@ -105,4 +112,6 @@ class Cloud:
             kernel.holds(arrays, targets, support, pieces, marks)
             attained[sign] = kernel.share_and_error(marks)
         low, high = min(attained[-1][0], lower.min()), attained[1][0]
-        return Joint(min(sure_lower, low), max(sure_upper, high), low, high, max(attained[-1][1], attained[1][1]))
+        return Joint(
+            min(sure_lower, low), max(sure_upper, high), low, high, max(attained[-1][1], attained[1][1])
+        )

@@ -85,7 +85,13 @@ def _fewest(tier: list[tuple[Cube, ...]], uncovered: np.ndarray) -> list[tuple[C
         return []
     # Among lists of one length, those with fewer negations read better.
     costs = [1 + 1e-3 * (not {0, 1} <= set(rule[0])) + 1e-6 * k for k, rule in enumerate(tier)]
-    solution = milp(costs, constraints=LinearConstraint(rows, lb=1), integrality=1, bounds=Bounds(0, 1), options={"node_limit": 200})
+    solution = milp(
+        costs,
+        constraints=LinearConstraint(rows, lb=1),
+        integrality=1,
+        bounds=Bounds(0, 1),
+        options={"node_limit": 200},
+    )
     return tier if solution.x is None else list(itertools.compress(tier, solution.x > 0.5))
 
 
@@ -104,7 +110,10 @@ def condense(wanted: np.ndarray, impossible: np.ndarray, max_rules: int | None) 
         heap = [(-np.inf, k) for k in range(len(tier))]
         while heap and len(chosen) < enough:
             _, k = heapq.heappop(heap)
-            gain = sum(np.count_nonzero(view[tuple(slice(None) if x == FREE else x for x in cube)]) for cube in tier[k])
+            gain = sum(
+                np.count_nonzero(view[tuple(slice(None) if x == FREE else x for x in cube)])
+                for cube in tier[k]
+            )
             if gain and heap and -gain > heap[0][0]:
                 heapq.heappush(heap, (-gain, k))  # gains only shrink, so a stale one is an upper bound
             elif gain:

@@ -56,8 +56,13 @@ class _View:
         joint = asdict(self.cloud.joint(patterns, degree, lower, upper))
         if len(patterns) == 1:
             joint["mcse"] = max(lower_error[0], upper_error[0])
-        holds, broken = bool(self.index.reaches(degree)[patterns].all()), int(self.events.counts[patterns].sum())
-        return Answer(statement, degree, holds, broken, len(patterns), **{k: float(v) for k, v in joint.items()})
+        holds, broken = (
+            bool(self.index.reaches(degree)[patterns].all()),
+            int(self.events.counts[patterns].sum()),
+        )
+        return Answer(
+            statement, degree, holds, broken, len(patterns), **{k: float(v) for k, v in joint.items()}
+        )
 
     def rule_list(self, degree: float, guarantee: float, max_rules: int | None) -> RuleList:
         absent = np.zeros(len(self.events.counts), dtype=bool)
@@ -83,18 +88,22 @@ class ImplicativeFit(Fit["Implicative"]):
     'quasi-absent'
     """
 
-    _misfit_advice = (
-        "That is a fault of Perks' prior, which expects few new patterns in a sparse table. The bounds do not rest on it."
+    _misfit_advice = "That is a fault of Perks' prior, which expects few new patterns in a sparse table. The bounds do not rest on it."
+    _prior_advice = (
+        "That concerns only the Perks posterior in idata: the bounds and rules allow for every prior."
     )
-    _prior_advice = "That concerns only the Perks posterior in idata: the bounds and rules allow for every prior."
 
     def _complete(self) -> None:
         # Kept with the draws, so that a saved fit gives the same bounds whatever NumPy's generators become.
-        pieces = draw_dirichlet(np.full(PIECES, self.model.strength / PIECES), self._count, stream(self.seed, "pieces"))
+        pieces = draw_dirichlet(
+            np.full(PIECES, self.model.strength / PIECES), self._count, stream(self.seed, "pieces")
+        )
         dims = ("chain", "draw", "piece")
         coords = {dim: np.arange(size) for dim, size in zip(dims, (*self._shape, PIECES), strict=True)}
         self.idata["prior_pieces"] = xr.Dataset({"share": (dims, self._by_chain(pieces))}, coords)
-        self.idata["posterior"].attrs["prior"] = "theta and delta are under Perks' prior, one member of the model's set"
+        self.idata["posterior"].attrs["prior"] = (
+            "theta and delta are under Perks' prior, one member of the model's set"
+        )
         super()._complete()
 
     def _checked(self) -> xr.Dataset:
@@ -110,14 +119,23 @@ class ImplicativeFit(Fit["Implicative"]):
     def _full_view(self) -> _View:
         draws, events = self._draws, self.model._events
         split = self.idata["prior_pieces"]["share"].to_numpy().reshape(self._count, -1)
-        cuts = np.vstack([np.zeros(self._count), split.cumsum(axis=1).T]) * draws["prior_weight"] / (1 - draws["prior_weight"])
-        return _View(events, Cloud(np.flatnonzero(events.counts), draws["theta_observed"].T, cuts, events.table.admissible))
+        cuts = (
+            np.vstack([np.zeros(self._count), split.cumsum(axis=1).T])
+            * draws["prior_weight"]
+            / (1 - draws["prior_weight"])
+        )
+        return _View(
+            events,
+            Cloud(np.flatnonzero(events.counts), draws["theta_observed"].T, cuts, events.table.admissible),
+        )
 
     def _view(self, variables: Any) -> _View:
         if variables is None:
             return self._full_view
         events = self.model._events.project(variables)
-        return _View(events, self._full_view.cloud.project(self.table.axes(variables), events.table.admissible))
+        return _View(
+            events, self._full_view.cloud.project(self.table.axes(variables), events.table.admissible)
+        )
 
     def bounds(self, degree: float = 0.5, *, variables: Any = None) -> pd.DataFrame:
         """Give each pattern's lowest and highest probability of δ ≥ ``degree``, over all the model's priors.
@@ -143,9 +161,13 @@ class ImplicativeFit(Fit["Implicative"]):
 
     @staticmethod
     def _bounds(view: _View, degree: float) -> pd.DataFrame:
-        (lower, lower_mcse), (upper, upper_mcse) = (view.bound(degree, sign, view.patterns) for sign in (-1, 1))
+        (lower, lower_mcse), (upper, upper_mcse) = (
+            view.bound(degree, sign, view.patterns) for sign in (-1, 1)
+        )
         columns = {"delta": view.index.delta[view.patterns], "lower": lower, "upper": upper}
-        return view.events.frame(view.patterns, columns | {"lower_mcse": lower_mcse, "upper_mcse": upper_mcse})
+        return view.events.frame(
+            view.patterns, columns | {"lower_mcse": lower_mcse, "upper_mcse": upper_mcse}
+        )
 
     def summary(self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Any = None) -> pd.DataFrame:
         """Give `bounds` with a ``verdict`` on each pattern.
@@ -163,11 +185,18 @@ class ImplicativeFit(Fit["Implicative"]):
             "too little data",
         )
         frame.insert(len(frame.columns) - 1, "verdict", verdicts)
-        frame.insert(len(frame.columns) - 1, "borderline", (frame["lower"] - guarantee).abs() < 2 * frame["lower_mcse"])
+        frame.insert(
+            len(frame.columns) - 1, "borderline", (frame["lower"] - guarantee).abs() < 2 * frame["lower_mcse"]
+        )
         return frame
 
     def rules(
-        self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Any = None, max_rules: int | None = 50
+        self,
+        degree: float = 0.5,
+        guarantee: float = 0.9,
+        *,
+        variables: Any = None,
+        max_rules: int | None = 50,
     ) -> pd.DataFrame:
         """Condense the quasi-absent patterns into a short equivalent list, equivalences and binary rules first.
 
@@ -193,13 +222,17 @@ class ImplicativeFit(Fit["Implicative"]):
         >>> fit.rules(variables=["prays", "church"])["rule"].tolist()
         ['prays → church']
         """
-        frame, found = self._rules(self._view(variables), checked_degree(degree), _checked_guarantee(guarantee), max_rules)
+        frame, found = self._rules(
+            self._view(variables), checked_degree(degree), _checked_guarantee(guarantee), max_rules
+        )
         if note := found.cut_note():
             warn(note, InputNotice)
         return frame
 
     @staticmethod
-    def _rules(view: _View, degree: float, guarantee: float, max_rules: int | None) -> tuple[pd.DataFrame, RuleList]:
+    def _rules(
+        view: _View, degree: float, guarantee: float, max_rules: int | None
+    ) -> tuple[pd.DataFrame, RuleList]:
         found = view.rule_list(degree, guarantee, max_rules)
         bounds = [view.bound(degree, -1, found.patterns(rule)) for rule in found.cover.rules]
         weakest = np.reshape([bound[:, bound[0].argmin()] for bound in bounds], (-1, 2))
@@ -250,7 +283,9 @@ class ImplicativeFit(Fit["Implicative"]):
         view = self._view(variables)
         return view.answer(statement, excluded_patterns(statement, view.events), checked_degree(degree))
 
-    def joint_probability(self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Any = None) -> Answer:
+    def joint_probability(
+        self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Any = None
+    ) -> Answer:
         """Bound the probability that all the rules hold at once. Each has the guarantee; together they may not.
 
         Examples
@@ -282,7 +317,11 @@ class ImplicativeFit(Fit["Implicative"]):
         model._check_per_cell(self._count, "That posterior")
         theta = model._theta(self._draws, model._prior_shapes(prior), stream(self.seed, "derived"))
         posterior = model._dataset({"theta": theta, "delta": model._deltas(theta)}, self._shape[0])
-        others = {name: self.idata[name].to_dataset() for name in ("sample_stats", "observed_data") if name in self.idata.children}
+        others = {
+            name: self.idata[name].to_dataset()
+            for name in ("sample_stats", "observed_data")
+            if name in self.idata.children
+        }
         return xr.DataTree.from_dict({"posterior": posterior.assign_attrs(prior=str(prior)), **others})
 
     def compare_priors(self, degree: float = 0.5) -> pd.DataFrame:
@@ -299,7 +338,9 @@ class ImplicativeFit(Fit["Implicative"]):
         """
         model, frame = self.model, self.bounds(degree)
         draws = {name: self._draws[name] for name in model._parameters}
-        blocks = np.array_split(np.arange(self._count), max(20, self._count * len(model._cells) // ROUTINE_VALUES))
+        blocks = np.array_split(
+            np.arange(self._count), max(20, self._count * len(model._cells) // ROUTINE_VALUES)
+        )
         blocks = [block for block in blocks if len(block)]
         columns, errors = {}, []
         for name in model._named_priors:
@@ -310,7 +351,9 @@ class ImplicativeFit(Fit["Implicative"]):
             shares *= (degree < 1) | (shapes + model._cells.counts == 0)
             columns[name] = np.average(shares, axis=0, weights=list(map(len, blocks)))
             errors.append(shares.std(axis=0, ddof=1) / np.sqrt(len(blocks)))
-        return frame[["n", "delta", "lower", "upper"]].assign(**columns, mcse=np.max(errors, axis=0), words=frame["words"])
+        return frame[["n", "delta", "lower", "upper"]].assign(
+            **columns, mcse=np.max(errors, axis=0), words=frame["words"]
+        )
 
     def _pairwise_if_needed(self, rules: pd.DataFrame, degree: float, guarantee: float) -> pd.DataFrame:
         readable = len(self.table.variables) == 2 or (rules["size"] <= _READABLE_SIZE).any()
@@ -320,10 +363,14 @@ class ImplicativeFit(Fit["Implicative"]):
         """State the rules, what share of the cases they cover, and how sure they are together."""
         summary = self.summary(degree, guarantee)
         frame, found = self._rules(self._full_view, degree, guarantee, 50)
-        tally = ", ".join(f"{count:,} {verdict}" for verdict, count in summary["verdict"].value_counts().items())
+        tally = ", ".join(
+            f"{count:,} {verdict}" for verdict, count in summary["verdict"].value_counts().items()
+        )
         terms = f"at degree {degree:g} with guarantee {guarantee:g}"
         if frame.empty:
-            sentences = [f"No implication is established {terms}. A lower degree or fewer variables may show some."]
+            sentences = [
+                f"No implication is established {terms}. A lower degree or fewer variables may show some."
+            ]
         else:
             joint = self.joint_probability(degree, guarantee)
             sentences = [
@@ -334,10 +381,14 @@ class ImplicativeFit(Fit["Implicative"]):
                 f"{joint.lower:.2f} (guaranteed) and at most {joint.lower_attained:.2f} (found by search).",
             ]
         if len(pairwise := self._pairwise_if_needed(frame, degree, guarantee)):
-            sentences.append(f"Looking at two variables at a time, which says less: {_some(pairwise['rule'])}.")
+            sentences.append(
+                f"Looking at two variables at a time, which says less: {_some(pairwise['rule'])}."
+            )
         sentences.append(f"Of the {len(summary):,} patterns: {tally}.")
         if borderline := int(summary["borderline"].sum()):
-            sentences.append(f"{borderline:,} pattern(s) lie within Monte Carlo error of the guarantee; more draws would settle them.")
+            sentences.append(
+                f"{borderline:,} pattern(s) lie within Monte Carlo error of the guarantee; more draws would settle them."
+            )
         return [*sentences, *filter(None, [found.cut_note()])]
 
     def _method_plots(self, *, degree: float = 0.5, guarantee: float = 0.9) -> Plots:  # type: ignore[override]
@@ -363,5 +414,7 @@ class ImplicativeFit(Fit["Implicative"]):
             listed["Rules within two-variable margins"] = pairwise
         return {
             **{caption: frame.drop(columns=["size", "n_patterns"]) for caption, frame in listed.items()},
-            "Patterns": summary if len(summary) <= 64 else summary.sort_values("lower", ascending=False, kind="stable"),
+            "Patterns": summary
+            if len(summary) <= 64
+            else summary.sort_values("lower", ascending=False, kind="stable"),
         }

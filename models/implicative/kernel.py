@@ -22,9 +22,7 @@ def _level(pattern: int, axis: int, size: int) -> int:
 
 
 @compiled
-def holds(
-    cloud: tuple, targets: np.ndarray, support: np.ndarray, pieces: np.ndarray, out: np.ndarray
-) -> int:
+def holds(cloud: tuple, targets: np.ndarray, support: np.ndarray, pieces: np.ndarray, out: np.ndarray) -> int:
     """Mark the draws in which all targets are quasi-absent, with ``pieces`` of the prior on ``support``. Count them."""
     theta, rows, margins, cuts, ceiling = cloud
     size, draws = len(margins), len(ceiling)
@@ -191,6 +189,12 @@ def pattern_bounds(cloud: tuple, targets: np.ndarray, admissible: np.ndarray, si
         for s in range(len(ceiling)):
             undecided |= always[s] != ever[s]
         if undecided:
-            search(cloud, targets[t : t + 1], _extreme_patterns(target, admissible, len(margins), sign), sign, always)
+            search(
+                cloud,
+                targets[t : t + 1],
+                _extreme_patterns(target, admissible, len(margins), sign),
+                sign,
+                always,
+            )
         out[t, 0], out[t, 1] = share_and_error(always)
     return out

@@ -99,9 +99,14 @@ class Implicative(EventModel[ImplicativeFit]):
         """
         events = self._events.project(variables)
         index, patterns = Index(events.table.values), np.flatnonzero(events.admissible)
-        return events.frame(patterns, {"delta": index.delta[patterns], "quasi_absent": index.reaches(checked_degree(degree))[patterns]})
+        return events.frame(
+            patterns,
+            {"delta": index.delta[patterns], "quasi_absent": index.reaches(checked_degree(degree))[patterns]},
+        )
 
-    def rules(self, degree: float = 0.5, *, variables: Any = None, max_rules: int | None = 50) -> pd.DataFrame:
+    def rules(
+        self, degree: float = 0.5, *, variables: Any = None, max_rules: int | None = 50
+    ) -> pd.DataFrame:
         """Give the rules that describe these cases, with no inference. The columns are as in ``fit.rules``.
 
         Examples
@@ -115,7 +120,9 @@ class Implicative(EventModel[ImplicativeFit]):
             warn(note, InputNotice)
         return found.frame()
 
-    def nested_summaries(self, *, variables: Any = None, max_rules: int | None = 50, max_rows: int = 64) -> pd.DataFrame:
+    def nested_summaries(
+        self, *, variables: Any = None, max_rules: int | None = 50, max_rows: int = 64
+    ) -> pd.DataFrame:
         """Give the descriptive summary at each degree where it changes, from 1 down to 0.
 
         Returns
@@ -132,13 +139,23 @@ class Implicative(EventModel[ImplicativeFit]):
         events = self._events.project(variables)
         delta = np.where(events.admissible, Index(events.table.values).delta, -np.inf)
         degrees = np.unique(np.r_[delta[delta >= 0], 1.0])[::-1]
-        degrees = degrees[np.unique(np.linspace(0, len(degrees) - 1, whole_number("max_rows", max_rows, 2)).round().astype(int))]
+        degrees = degrees[
+            np.unique(
+                np.linspace(0, len(degrees) - 1, whole_number("max_rows", max_rows, 2)).round().astype(int)
+            )
+        ]
         rows = []
         for degree, previous in zip(degrees, np.r_[np.inf, degrees], strict=False):
             found = RuleList.of(events, delta >= degree, max_rules)
             entering = listing(events.labels(np.flatnonzero((delta >= degree) & (delta < previous))))
-            rows.append((entering, int(found.absent.sum()), found.coverage, found.text(), not found.cover.left_out))
-        return pd.DataFrame(rows, pd.Index(degrees, name="degree"), ["entering", "n_patterns", "coverage", "rules", "complete"])
+            rows.append(
+                (entering, int(found.absent.sum()), found.coverage, found.text(), not found.cover.left_out)
+            )
+        return pd.DataFrame(
+            rows,
+            pd.Index(degrees, name="degree"),
+            ["entering", "n_patterns", "coverage", "rules", "complete"],
+        )
 
     @property
     def _perks(self) -> float:
@@ -152,7 +169,11 @@ class Implicative(EventModel[ImplicativeFit]):
         """Read a prior: a name, the pattern of an extreme prior, or shares of the strength by pattern."""
         if isinstance(prior, str) and (name := prior.lower().replace("-", "_")) in self._named_priors:
             return np.full(len(self._cells), self._named_priors[name])
-        if (isinstance(prior, str) and set(prior) - {"0", "1"}) or not isinstance(prior, str | dict) or not prior:
+        if (
+            (isinstance(prior, str) and set(prior) - {"0", "1"})
+            or not isinstance(prior, str | dict)
+            or not prior
+        ):
             raise InputError(
                 f"prior takes one of {list(self._named_priors)}, a pattern such as {self._cell_labels()[-1]!r} that gets all "
                 f"the weight, or a dict of shares by pattern, not {prior!r}."
@@ -194,7 +215,10 @@ class Implicative(EventModel[ImplicativeFit]):
         return len(self._observed) + 1
 
     def _coords(self) -> dict[str, list[str]]:
-        return {"pattern": self._cell_labels(), "observed_pattern": self._events.labels(self._cells.index[self._observed])}
+        return {
+            "pattern": self._cell_labels(),
+            "observed_pattern": self._events.labels(self._cells.index[self._observed]),
+        }
 
     def _defaults(self, sampler: str) -> tuple[int, int, float]:
         # The largest of hundreds of R-hats strays past its limit unless the draws are nearly independent.
@@ -203,7 +227,10 @@ class Implicative(EventModel[ImplicativeFit]):
     def _sample(self, settings: Settings, run: Run) -> tuple[Draws, Stats]:
         gammas, stats = sample_gammas(np.r_[self._cells.counts[self._observed], self.strength], settings, run)
         totals = gammas[:, :-1].sum(axis=1)
-        return {"theta_observed": gammas[:, :-1] / totals[:, None], "prior_weight": gammas[:, -1] / (totals + gammas[:, -1])}, stats
+        return {
+            "theta_observed": gammas[:, :-1] / totals[:, None],
+            "prior_weight": gammas[:, -1] / (totals + gammas[:, -1]),
+        }, stats
 
     def _theta(self, draws: Draws, shapes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Give the posterior under any Dirichlet prior, from the shared draws."""
@@ -234,7 +261,9 @@ class Implicative(EventModel[ImplicativeFit]):
 
     def _log_prior(self, draws: Draws) -> Draws:
         if "theta" not in draws:
-            raise InputError("log_prior needs theta for every pattern, which a table this large does not keep. Use fewer variables.")
+            raise InputError(
+                "log_prior needs theta for every pattern, which a table this large does not keep. Use fewer variables."
+            )
         # A density over log ratios, so that a power of it is again a Dirichlet: the same prior at another strength.
         shapes = self._prior_shapes("perks")
         return {"theta": np.log(draws["theta"]) @ shapes - log_beta(shapes)}

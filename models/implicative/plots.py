@@ -8,7 +8,18 @@ from matplotlib.figure import Figure
 
 from crossbayes.diagnostics.network import circle
 from crossbayes.diagnostics.plots import MAX_ROWS
-from crossbayes.diagnostics.style import BLUE, GREY, INK, ORANGE, VERMILION, figure, label_rows, plain, rows_height, shown_of
+from crossbayes.diagnostics.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    VERMILION,
+    figure,
+    label_rows,
+    plain,
+    rows_height,
+    shown_of,
+)
 from crossbayes.models.implicative.rules import RuleList, sides
 
 _MAX_DRAWN_RULES = 16
@@ -31,11 +42,23 @@ def _plot_arrows(found: RuleList, title: str) -> Figure:
             (True, False): ("implies not", VERMILION, "--"),
             (False, True): ("its absence implies", ORANGE, ":"),
         }[present, follows]
-        arrow = {"arrowstyle": "<|-|>" if len(rule) == 2 else "-|>", "color": colour, "linestyle": line, "linewidth": 1.8}
-        axis.annotate("", points[end], points[start], arrowprops=arrow | {"shrinkA": 9, "shrinkB": 9, "mutation_scale": 18})
+        arrow = {
+            "arrowstyle": "<|-|>" if len(rule) == 2 else "-|>",
+            "color": colour,
+            "linestyle": line,
+            "linewidth": 1.8,
+        }
+        axis.annotate(
+            "",
+            points[end],
+            points[start],
+            arrowprops=arrow | {"shrinkA": 9, "shrinkB": 9, "mutation_scale": 18},
+        )
         (styles[label],) = axis.plot([], [], color=colour, linestyle=line, label=label)
     if styles:
-        fig.legend(handles=list(styles.values()), loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+        fig.legend(
+            handles=list(styles.values()), loc="outside lower center", ncols=3, frameon=False, fontsize=9
+        )
     return fig
 
 
@@ -53,23 +76,41 @@ def _plot_layers(found: RuleList, title: str) -> Figure:
             axis.text(x + 0.07 * (x - 1), y, text, ha="left" if x else "right", va="center", fontsize=9)
 
     def middle(k: int) -> float:
-        return float(np.mean([heights[side][literal] for side in (0, 1) for literal in parts[k][side]] or [0]))
+        return float(
+            np.mean([heights[side][literal] for side in (0, 1) for literal in parts[k][side]] or [0])
+        )
 
     for place, k in enumerate(sorted(range(len(rules)), key=middle)):
         y = (place + 0.5) / len(rules)
         for literal in parts[k][0]:
-            back: dict[str, Any] = {"arrowstyle": "-|>" if len(rules[k]) == 2 else "-", "color": BLUE, "shrinkA": 0, "shrinkB": 6}
+            back: dict[str, Any] = {
+                "arrowstyle": "-|>" if len(rules[k]) == 2 else "-",
+                "color": BLUE,
+                "shrinkA": 0,
+                "shrinkB": 6,
+            }
             axis.annotate("", (0, heights[0][literal]), (1, y), arrowprops=back)
         for literal in parts[k][1]:
             line = "--" if len(parts[k][1]) > 1 else "-"
             onward = {"arrowstyle": "-|>", "color": VERMILION, "linestyle": line, "shrinkA": 0, "shrinkB": 6}
             axis.annotate("", (2, heights[1][literal]), (1, y), arrowprops=onward)
-        axis.text(1, y, str(k + 1), ha="center", va="center", fontsize=8, zorder=4, bbox={"boxstyle": "circle", "facecolor": "white", "edgecolor": INK})
+        axis.text(
+            1,
+            y,
+            str(k + 1),
+            ha="center",
+            va="center",
+            fontsize=8,
+            zorder=4,
+            bbox={"boxstyle": "circle", "facecolor": "white", "edgecolor": INK},
+        )
     for x, heading in enumerate(("if all of", "rule", "then (dashed: one of)")):
         axis.text(x, -0.02, heading, ha="center", va="bottom", fontsize=9, color="#555555")
     axis.set(xlim=(-0.1, 2.1), ylim=(1, -0.08))
     axis.set_axis_off()
-    fig.suptitle(title + shown_of(len(rules), len(found.cover.rules), "listed rules, the shortest"), fontsize=11)
+    fig.suptitle(
+        title + shown_of(len(rules), len(found.cover.rules), "listed rules, the shortest"), fontsize=11
+    )
     return fig
 
 
@@ -88,11 +129,24 @@ def plot_intervals(summary: pd.DataFrame, degree: float, guarantee: float) -> Fi
         if len(rows := np.flatnonzero(shown["verdict"] == verdict)):
             ends = shown[["lower", "upper"]].to_numpy()[rows]
             axis.hlines(rows, ends[:, 0], ends[:, 1], color=colour, linewidth=2.5)
-            axis.plot(ends.ravel(), rows.repeat(2), marker, color=colour, markersize=5, markeredgewidth=1.5, label=verdict)
+            axis.plot(
+                ends.ravel(),
+                rows.repeat(2),
+                marker,
+                color=colour,
+                markersize=5,
+                markeredgewidth=1.5,
+                label=verdict,
+            )
     axis.axvline(guarantee, color=INK, linestyle="--", linewidth=1, label="guarantee")
     spelt = shown["words"].str.len().max() <= 80
-    label_rows(axis, [f"{row.words if spelt else pattern} (n = {row.n:,})" for pattern, row in shown.iterrows()], 58)
+    label_rows(
+        axis, [f"{row.words if spelt else pattern} (n = {row.n:,})" for pattern, row in shown.iterrows()], 58
+    )
     axis.set(xlim=(-0.03, 1.03), xlabel=f"lower and upper probability that δ ≥ {degree:g}")
-    fig.suptitle("Which patterns are quasi-absent?" + shown_of(len(shown), len(summary), "patterns, the surest"), fontsize=11)
+    fig.suptitle(
+        "Which patterns are quasi-absent?" + shown_of(len(shown), len(summary), "patterns, the surest"),
+        fontsize=11,
+    )
     fig.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9)
     return fig

@@ -13,7 +13,9 @@ _MAX_DETERMINISTIC_PATTERNS = 4_096
 def _add_index(theta: pt.TensorVariable, cells: Cells) -> None:
     if len(cells) <= _MAX_DETERMINISTIC_PATTERNS:
         members = margin_matrix(cells.index, len(cells.table.shape)).reshape(-1, len(cells))
-        pm.Deterministic("delta", 1 - theta / pt.exp(pt.dot(pt.log(pt.dot(members, theta)), members)), dims="pattern")
+        pm.Deterministic(
+            "delta", 1 - theta / pt.exp(pt.dot(pt.log(pt.dot(members, theta)), members)), dims="pattern"
+        )
 
 
 def build_shared(cells: Cells, strength: float, coords: dict[str, list[str]]) -> pm.Model:
@@ -35,7 +37,9 @@ def build_single(cells: Cells, shapes: np.ndarray, coords: dict[str, list[str]])
             theta = pm.Dirichlet("theta", shapes, dims="pattern")
         else:
             model.add_coord("supported_pattern", [coords["pattern"][k] for k in live])
-            supported = pm.Dirichlet("theta_supported", shapes[live] + (shapes[live] == 0), dims="supported_pattern")
+            supported = pm.Dirichlet(
+                "theta_supported", shapes[live] + (shapes[live] == 0), dims="supported_pattern"
+            )
             pm.Potential("haldane", -pt.sum(pt.log(supported) * (shapes[live] == 0)))
             theta = pm.Deterministic("theta", pt.zeros(len(cells))[live].set(supported), dims="pattern")
         _add_index(theta, cells)

@@ -49,7 +49,9 @@ class RuleList:
         """Condense quasi-absent patterns. Structural zeros may be spanned, but need no rule."""
         limit = None if max_rules is None else whole_number("max_rules", max_rules, 1)
         absent = absent & events.admissible
-        return cls(events, absent, condense(absent.reshape(events.table.shape), ~events.table.admissible, limit))
+        return cls(
+            events, absent, condense(absent.reshape(events.table.shape), ~events.table.admissible, limit)
+        )
 
     def patterns(self, rule: tuple[Cube, ...]) -> np.ndarray:
         """List the admissible patterns that a rule excludes."""
@@ -72,7 +74,11 @@ class RuleList:
 
     def _count(self, literals: list[Literal], negated: bool = False) -> int:
         fixed = {axis: int(happened != negated) for axis, happened in literals}
-        return int(self.events.table.values[tuple(fixed.get(axis, slice(None)) for axis in range(self.events.size))].sum())
+        return int(
+            self.events.table.values[
+                tuple(fixed.get(axis, slice(None)) for axis in range(self.events.size))
+            ].sum()
+        )
 
     def _row(self, rule: tuple[Cube, ...]) -> tuple[Any, ...]:
         premises, conclusions = sides(rule[0])

@@ -30,7 +30,10 @@ class _Parser:
         while arrow := self.tokens.accept(*_IMPLIES, *_EQUIVALENT):
             arrows.append(arrow)
             parts.append(self.either())
-        links = [~a | b if arrow in _IMPLIES else a == b for arrow, (a, b) in zip(arrows, pairwise(parts), strict=True)]
+        links = [
+            ~a | b if arrow in _IMPLIES else a == b
+            for arrow, (a, b) in zip(arrows, pairwise(parts), strict=True)
+        ]
         return functools.reduce(np.logical_and, links or parts)
 
     def either(self) -> np.ndarray:

@@ -72,15 +72,22 @@ class LinksetFit(Fit["Linkset"]):
         happened = cells.codes.astype(float)
         tables = np.vstack([cells.counts, self._replicates[0]]) / cells.table.n
         single = tables @ happened.T
-        covariances = np.array([tables @ (happened[i] * happened[j]) - single[:, i] * single[:, j] for i, j in pairs])
-        scores = (covariances - covariances[:, 1:].mean(axis=1, keepdims=True)) / (covariances[:, 1:].std(axis=1, keepdims=True) + 1e-12)
+        covariances = np.array(
+            [tables @ (happened[i] * happened[j]) - single[:, i] * single[:, j] for i, j in pairs]
+        )
+        scores = (covariances - covariances[:, 1:].mean(axis=1, keepdims=True)) / (
+            covariances[:, 1:].std(axis=1, keepdims=True) + 1e-12
+        )
         scores = np.where(covariances < 0, np.minimum(scores, 0), 0)
         p_value = float((scores[:, 1:].min(axis=0) <= scores[:, 0].min()).mean())
         detail = "No two events occur together less often than the fit allows."
         if scores[:, 0].min() < 0:
             first, second = (events.literal(axis) for axis in pairs[scores[:, 0].argmin()])
             detail = f"{first} and {second} avoid one another; {p_value:.1%} of tables drawn from the fit show as much avoidance (at least {_AVOIDANCE_LEVEL:.0%} needed)."
-        return [*super()._model_checks(), Check("avoidance", "model", p_value >= _AVOIDANCE_LEVEL, p_value, detail, self._misfit_advice)]
+        return [
+            *super()._model_checks(),
+            Check("avoidance", "model", p_value >= _AVOIDANCE_LEVEL, p_value, detail, self._misfit_advice),
+        ]
 
     def _lattice_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield a few draws at a time: their rates, and π/π(∅) on the whole lattice."""
@@ -114,7 +121,9 @@ class LinksetFit(Fit["Linkset"]):
         """
         counts = self.model._events.counts[self.model._story.linksets]
         values = {**self._derived, "explained": self._derived["attributable"] * counts}
-        return xr.Dataset({name: self._headline().copy(data=self._by_chain(draws)) for name, draws in values.items()})
+        return xr.Dataset(
+            {name: self._headline().copy(data=self._by_chain(draws)) for name, draws in values.items()}
+        )
 
     def summary(self, quantity: str = "beta", *, ci_prob: float | None = None) -> pd.DataFrame:
         """Summarise a quantity for every linkset. A signed fit adds ``p_positive``, the probability that β > 0.
@@ -125,7 +134,9 @@ class LinksetFit(Fit["Linkset"]):
         ci_prob : float, optional
         """
         one_of("quantity", quantity, ("beta", "rate", "association", "attributable", "explained"))
-        draws = (self.idata["posterior"] if quantity in ("beta", "rate") else self.derived())[quantity].to_numpy()
+        draws = (self.idata["posterior"] if quantity in ("beta", "rate") else self.derived())[
+            quantity
+        ].to_numpy()
         columns = dict(Interval.of(ci_prob).summarise(draws, self.model.linksets, "pattern").items())
         if self.model.signed:
             columns["p_positive"] = (self._draws["beta"] > 0).mean(axis=0)
@@ -151,25 +162,35 @@ class LinksetFit(Fit["Linkset"]):
         target = events.pattern(pattern)
         inside = np.flatnonzero(linksets & target == linksets)
         if not len(inside) or not events.admissible[target]:
-            raise InputError(f"No linkset explains {pattern!r}: it is the empty pattern or a structural zero.")
+            raise InputError(
+                f"No linkset explains {pattern!r}: it is the empty pattern or a structural zero."
+            )
         lattice = np.arange(len(events.counts))
         sources = [lattice[lattice | linkset == target] for linkset in linksets[inside]]
         parts = [
-            -np.expm1(-rates[:, inside]) * np.column_stack([relative[:, s].sum(axis=1) for s in sources]) / np.maximum(relative[:, [target]], 1e-300)
+            -np.expm1(-rates[:, inside])
+            * np.column_stack([relative[:, s].sum(axis=1) for s in sources])
+            / np.maximum(relative[:, [target]], 1e-300)
             for rates, relative in self._lattice_blocks()
         ]
         cases = self._by_chain(events.counts[target] * np.concatenate(parts))
         frame = Interval.of(ci_prob).summarise(cases, events.labels(linksets[inside]), "linkset")
         return frame.assign(words=events.words(linksets[inside], absences=False))
 
-    def two_by_two(self, outcome: str | None = None, factor: str | None = None, *, ci_prob: float | None = None) -> pd.DataFrame:
+    def two_by_two(
+        self, outcome: str | None = None, factor: str | None = None, *, ci_prob: float | None = None
+    ) -> pd.DataFrame:
         """Summarise the measures of `Linkset.two_by_two` for two variables' margin."""
         cells = self.model._cells
         row, column = cells.codes[self.table.axes(self.model._pair(outcome, factor))]
         margin = np.equal.outer(2 * row + column, np.arange(4))
         if not margin.any(axis=0).all():
-            raise InputError("A structural zero empties a cell of these two variables' margin, so their measures are undefined.")
-        measures = two_by_two(np.maximum(np.concatenate([p @ margin for _, p in self._blocks(self._draws)]), 1e-60))
+            raise InputError(
+                "A structural zero empties a cell of these two variables' margin, so their measures are undefined."
+            )
+        measures = two_by_two(
+            np.maximum(np.concatenate([p @ margin for _, p in self._blocks(self._draws)]), 1e-60)
+        )
         values = self._by_chain(np.column_stack(list(measures.values())))
         frame = Interval.of(ci_prob).summarise(values, list(measures), "measure")
         frame.insert(0, "median", np.median(values, axis=(0, 1)))
@@ -214,7 +235,9 @@ class LinksetFit(Fit["Linkset"]):
         """Name the strongest linksets."""
         interval, strongest = Interval.of(ci_prob), self._strongest(ci_prob)
         if set_sizes(self.model._story.linksets).max() < 2:
-            return ["The model has no linkset of two or more variables, so it takes the events to be independent."]
+            return [
+                "The model has no linkset of two or more variables, so it takes the events to be independent."
+            ]
         # A non-negative β never has zero in its interval, so the bar is set in standard deviations.
         clear = strongest[strongest["mean"].abs() > _CLEAR * strongest["sd"]]
         bar = f"{_CLEAR} standard deviations from zero"
@@ -226,9 +249,13 @@ class LinksetFit(Fit["Linkset"]):
         ]
         for _, row in clear.head(4).iterrows():
             if row["mean"] > 0:
-                sentences.append(f"{row['words']}: a common cause acts in {interval.spell(row, '.1%')} of the cases.")
+                sentences.append(
+                    f"{row['words']}: a common cause acts in {interval.spell(row, '.1%')} of the cases."
+                )
             else:
-                sentences.append(f"{row['words']}: together less often than smaller linksets imply, with β = {interval.spell(row)}.")
+                sentences.append(
+                    f"{row['words']}: together less often than smaller linksets imply, with β = {interval.spell(row)}."
+                )
         return sentences
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:  # type: ignore[override]
@@ -250,6 +277,11 @@ class LinksetFit(Fit["Linkset"]):
     def _tables(self, *, ci_prob: float | None = None) -> dict[str, pd.DataFrame]:
         interval, strongest = Interval.of(ci_prob), self._strongest(ci_prob).drop(columns="clearance")
         tables = {f"β, the clearest first, with the {interval}": strongest}
-        for quantity, caption in (("attributable", "The share of a pattern's cases due to its own linkset"), ("association", "Link association")):
-            tables[caption] = self.summary(quantity, ci_prob=ci_prob).loc[strongest.index[:12], ["n", "mean", *interval.columns, "words"]]
+        for quantity, caption in (
+            ("attributable", "The share of a pattern's cases due to its own linkset"),
+            ("association", "Link association"),
+        ):
+            tables[caption] = self.summary(quantity, ci_prob=ci_prob).loc[
+                strongest.index[:12], ["n", "mean", *interval.columns, "words"]
+            ]
         return tables

@@ -53,7 +53,9 @@ def standard_errors(counts: np.ndarray, admissible: np.ndarray, relative: np.nda
         )
     # Raising one rate moves mass from each pattern to its union with that linkset.
     lattice = np.arange(len(counts))
-    jacobian = np.column_stack([np.bincount(lattice | linkset, relative, len(counts))[patterns] for linkset in patterns])
+    jacobian = np.column_stack(
+        [np.bincount(lattice | linkset, relative, len(counts))[patterns] for linkset in patterns]
+    )
     slopes = solve_triangular(jacobian, np.eye(len(patterns)), lower=True) / counts[0]
     errors = np.zeros(len(counts))
     errors[patterns] = np.sqrt(slopes**2 @ counts[patterns] + (slopes @ relative[patterns]) ** 2 * counts[0])

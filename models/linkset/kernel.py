@@ -25,14 +25,21 @@ _MAX_ROUNDING = 1e-5  # in the log likelihood; past this the transforms give way
 
 @compiled
 def _by_transforms(
-    linksets: np.ndarray, rates: np.ndarray, patterns: np.ndarray, counts: np.ndarray, relative: np.ndarray, sums: np.ndarray
+    linksets: np.ndarray,
+    rates: np.ndarray,
+    patterns: np.ndarray,
+    counts: np.ndarray,
+    relative: np.ndarray,
+    sums: np.ndarray,
 ) -> bool:
     """Fill in π/π(∅) and its subset sums. Say whether the observed cells survived the cancellation."""
     for i in range(len(sums)):
         sums[i] = 1
     for k in range(len(linksets)):
         rate = rates[k]
-        sums[linksets[k]] = 1 + rate * (1 + rate * (1 / 2 + rate * (1 / 6 + rate / 24))) if rate < 1e-3 else np.exp(rate)
+        sums[linksets[k]] = (
+            1 + rate * (1 + rate * (1 / 2 + rate * (1 / 6 + rate / 24))) if rate < 1e-3 else np.exp(rate)
+        )
     sweep_products(sums)
     for i in range(len(sums)):
         relative[i] = sums[i]
@@ -71,7 +78,9 @@ def log_likelihood(
             value += counts[j] * np.log(relative[patterns[j]])
     pulls = np.zeros(size)
     for j in range(len(patterns)):
-        pulls[patterns[j]] = (counts[j] / relative[patterns[j]] if counts[j] else 0.0) - (total / mass if truncated else 0.0)
+        pulls[patterns[j]] = (counts[j] / relative[patterns[j]] if counts[j] else 0.0) - (
+            total / mass if truncated else 0.0
+        )
     if quick:
         sweep(pulls, -1.0, False)
         for i in range(size):
@@ -95,7 +104,9 @@ def log_likelihood(
 @compiled
 def _likelihood_of(context: Any, rates: np.ndarray, slopes: np.ndarray) -> float:
     sizes = integers(context, 0)
-    return log_likelihood(integers(context, 1), rates, integers(context, 2), reals(context, 3), sizes[0], sizes[1] > 0, slopes)
+    return log_likelihood(
+        integers(context, 1), rates, integers(context, 2), reals(context, 3), sizes[0], sizes[1] > 0, slopes
+    )
 
 
 def _adaptive(x: Any, gradient: Any, context: Any) -> float:
@@ -123,7 +134,9 @@ def _adaptive(x: Any, gradient: Any, context: Any) -> float:
     for g in range(groups):
         root = roots[count + g]
         value += gauges[g] * np.log(sums[g]) - sums[g] - units[g] * root**2
-        gradient[count + g] = 2 * (pulls[g] / root - units[g] * root) * rises[count + g] + 1 - rises[count + g]
+        gradient[count + g] = (
+            2 * (pulls[g] / root - units[g] * root) * rises[count + g] + 1 - rises[count + g]
+        )
     for k in range(count):
         g = orders[k]
         by_gamma = (slopes[k] * units[g] * roots[count + g] ** 2 - pulls[g] + gauges[g]) / sums[g] - 1
@@ -175,7 +188,9 @@ def orders_of(linksets: np.ndarray) -> np.ndarray:
     return np.unique(set_sizes(linksets), return_inverse=True)[1]
 
 
-def _firings(linksets: np.ndarray, data: list[Any], pseudo: np.ndarray, exposure: np.ndarray | float) -> np.ndarray:
+def _firings(
+    linksets: np.ndarray, data: list[Any], pseudo: np.ndarray, exposure: np.ndarray | float
+) -> np.ndarray:
     """Estimate how often each linkset fired, by expectation–maximisation. It only sets scales."""
     (size, truncated), _, patterns, counts = data
     total, slopes = counts.sum(), np.empty(len(linksets))
@@ -191,14 +206,21 @@ def posterior(cells: Cells, linksets: np.ndarray, beta_prior: np.ndarray | None)
     """Bind the kernel. ``beta_prior`` has a row (a, b) for each linkset, or is None for the default."""
     truncated = len(cells) < cells.table.values.size
     listed = slice(None) if truncated else cells.counts > 0
-    data: list[Any] = [[cells.table.values.size, int(truncated)], linksets, cells.index[listed], cells.counts[listed].astype(float)]
+    data: list[Any] = [
+        [cells.table.values.size, int(truncated)],
+        linksets,
+        cells.index[listed],
+        cells.counts[listed].astype(float),
+    ]
     total = float(cells.table.n)
     if beta_prior is not None:
         a, b = beta_prior.T
         units = 1 / (total + b)
         constant = float((np.log(2 * units) - betaln(a, b)).sum())
         guess = gamma_guess(a + _firings(linksets, data, a, b))
-        return Posterior(Density(Kernel(_beta_prior, DENSITY, [*data, a, b, units, [constant]]), *guess), units, None)
+        return Posterior(
+            Density(Kernel(_beta_prior, DENSITY, [*data, a, b, units, [constant]]), *guess), units, None
+        )
     orders = orders_of(linksets)
     members = np.bincount(orders)
     firings = _firings(linksets, data, TOTAL_SHAPE / members[orders], 1.0)
@@ -207,4 +229,6 @@ def posterior(cells: Cells, linksets: np.ndarray, beta_prior: np.ndarray | None)
     constant = (len(linksets) + len(members)) * math.log(2 / math.sqrt(math.pi)) + np.log(units).sum() / 2
     constant += (gammaln(shapes) - gammaln(shapes + gauges)).sum()
     guess = gamma_guess(np.r_[SHARE_SHAPE + firings, TOTAL_SHAPE + gauges])
-    return Posterior(Density(Kernel(_adaptive, DENSITY, [*data, orders, gauges, units, [constant]]), *guess), units, orders)
+    return Posterior(
+        Density(Kernel(_adaptive, DENSITY, [*data, orders, gauges, units, [constant]]), *guess), units, orders
+    )

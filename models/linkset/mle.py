@@ -38,7 +38,9 @@ def estimates(events: Events) -> pd.DataFrame:
         "rate": rate,
         "rate_se": errors,
         "p_value": np.where(positive, ndtr(-rate / np.maximum(errors, 1e-300)), np.nan),
-        "attributable": np.where(positive & ~single & ~unseen, attributable(rate, relative, linksets), np.nan),
+        "attributable": np.where(
+            positive & ~single & ~unseen, attributable(rate, relative, linksets), np.nan
+        ),
         "association": association(rates)[linksets],
         "note": np.select(
             [rate == 0, ~positive, single, unseen],

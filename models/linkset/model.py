@@ -55,7 +55,12 @@ class Linkset(EventModel[LinksetFit]):
     0.0763
     """
 
-    _dims: ClassVar = {"rate": ("linkset",), "beta": ("linkset",), "total_rate": ("order",), "p": ("pattern",)}
+    _dims: ClassVar = {
+        "rate": ("linkset",),
+        "beta": ("linkset",),
+        "total_rate": ("order",),
+        "p": ("pattern",),
+    }
 
     def __init__(
         self,
@@ -71,16 +76,22 @@ class Linkset(EventModel[LinksetFit]):
         self.signed = bool(signed)
         self.max_order = None if max_order is None else whole_number("max_order", max_order, 1)
         events = self._events
-        self._chosen = None if linksets is None else sorted({events.pattern(linkset) for linkset in as_list(linksets)})
+        self._chosen = (
+            None if linksets is None else sorted({events.pattern(linkset) for linkset in as_list(linksets)})
+        )
         for pattern in self._chosen or ():
             if not pattern or not events.admissible[pattern]:
-                raise InputError(f"{events.labels([pattern])[0]} is empty or a structural zero, so it cannot be a linkset.")
+                raise InputError(
+                    f"{events.labels([pattern])[0]} is empty or a structural zero, so it cannot be a linkset."
+                )
         kept = every = np.flatnonzero(events.admissible[1:]) + 1
         if linksets is not None or max_order is not None:
             kept = every[(set_sizes(every) <= (self.max_order or 1)) | np.isin(every, self._chosen or [])]
         self._restricted = len(kept) < len(every)
         if self.signed and self._restricted:
-            raise InputError("signed=True rewrites the whole table, so it has every linkset. Drop max_order= and linksets=, or signed=.")
+            raise InputError(
+                "signed=True rewrites the whole table, so it has every linkset. Drop max_order= and linksets=, or signed=."
+            )
         if not len(kept):
             raise InputError("No admissible linkset is left. Raise max_order=, or name some with linksets=.")
         self._story = (Signed if self.signed else Latent)(events, kept, prior)
@@ -148,9 +159,13 @@ class Linkset(EventModel[LinksetFit]):
         10.63
         """
         margin = self._events.table.margin(*self._pair(outcome, factor))
-        found = pd.Series({name: float(value) for name, value in mle.two_by_two(margin.values.ravel()).items()})
+        found = pd.Series(
+            {name: float(value) for name, value in mle.two_by_two(margin.values.ravel()).items()}
+        )
         if not np.isfinite(found).all():
-            warn(f"An empty cell makes {', '.join(found.index[~np.isfinite(found)])} infinite or undefined. The fit's two_by_two() has them.")
+            warn(
+                f"An empty cell makes {', '.join(found.index[~np.isfinite(found)])} infinite or undefined. The fit's two_by_two() has them."
+            )
         return found
 
     def _pair(self, outcome: str | None, factor: str | None) -> list[str]:
@@ -178,9 +193,14 @@ class Linkset(EventModel[LinksetFit]):
         """
         if not hasattr(beta, "items"):
             raise InputError("beta takes a dict from linksets to probabilities, such as {'110': 0.2}.")
-        chances = {self._events.pattern(key): real_number(f"β of {key!r}", value, 0, 1) for key, value in beta.items()}
+        chances = {
+            self._events.pattern(key): real_number(f"β of {key!r}", value, 0, 1)
+            for key, value in beta.items()
+        }
         total = self.table.n if n is None else whole_number("n", n, 1)
-        counts = simulate_cases(chances, total, self._events.admissible, stream(resolve_seed(random_seed), "simulate"))
+        counts = simulate_cases(
+            chances, total, self._events.admissible, stream(resolve_seed(random_seed), "simulate")
+        )
         table = self._events.table
         return Table(counts.reshape(table.shape), table.levels, structural_zeros=~table.admissible)
 

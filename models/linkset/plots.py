@@ -30,7 +30,11 @@ def plot_linksets(summary: pd.DataFrame, names: Sequence[str], interval: str) ->
     bars.axvline(0, color=GREY, linewidth=1, linestyle="--")
     bars.spines["left"].set_visible(False)
     bars.set_xlabel(f"β: mean and {interval}")
-    fig.suptitle("Which events happen together for a reason?" + shown_of(len(shown), len(summary), "linksets, the clearest"), fontsize=11)
+    fig.suptitle(
+        "Which events happen together for a reason?"
+        + shown_of(len(shown), len(summary), "linksets, the clearest"),
+        fontsize=11,
+    )
     return fig
 
 
@@ -38,4 +42,6 @@ def plot_association(association: pd.DataFrame) -> Figure:
     """Draw the map of pairwise link association."""
     pairs = association.to_numpy()[np.tril_indices(len(association), -1)]
     top = max(float(np.abs(pairs).max()), 0.01)
-    return plot_pairs(association, "Pairwise link association", "posterior mean", (-top if pairs.min() < 0 else 0, top))
+    return plot_pairs(
+        association, "Pairwise link association", "posterior mean", (-top if pairs.min() < 0 else 0, top)
+    )

@@ -18,7 +18,9 @@ _FLOOR = 1e-300
 def _transform(values: Any, variables: int, sign: int) -> Any:
     """Do a zeta (sign 1) or Möbius (−1) transform with two small Kronecker factors, which compiles quickly."""
     step = np.array([[1.0, 0.0], [sign, 1.0]])
-    left, right = (functools.reduce(np.kron, [step] * k, np.eye(1)) for k in (variables // 2, variables - variables // 2))
+    left, right = (
+        functools.reduce(np.kron, [step] * k, np.eye(1)) for k in (variables // 2, variables - variables // 2)
+    )
     return pt.dot(pt.dot(left, values.reshape((len(left), len(right)))), right.T).ravel()
 
 
@@ -32,11 +34,15 @@ def _adaptive_rates(linksets: np.ndarray, labels: list[str]) -> Any:
             shares.append(pt.ones(1))
         else:
             pm.modelcontext(None).add_coord(f"linkset_{size}", [labels[k] for k in members])
-            shares.append(pm.Dirichlet(f"share_{size}", np.full(len(members), SHARE_SHAPE), dims=f"linkset_{size}"))
+            shares.append(
+                pm.Dirichlet(f"share_{size}", np.full(len(members), SHARE_SHAPE), dims=f"linkset_{size}")
+            )
     return totals[orders] * pt.concatenate(shares)[np.argsort(np.argsort(orders, kind="stable"))]
 
 
-def build_latent(cells: Cells, linksets: np.ndarray, beta_prior: np.ndarray | None, coords: dict[str, list[str]]) -> pm.Model:
+def build_latent(
+    cells: Cells, linksets: np.ndarray, beta_prior: np.ndarray | None, coords: dict[str, list[str]]
+) -> pm.Model:
     """Make the latent-Bernoulli model: π = Möbius(exp(zeta(r) − Σr)), renormalised over the admissible patterns."""
     variables = len(cells.table.shape)
     with pm.Model(coords=coords) as model:
@@ -44,7 +50,9 @@ def build_latent(cells: Cells, linksets: np.ndarray, beta_prior: np.ndarray | No
             rate = pm.Deterministic("rate", _adaptive_rates(linksets, coords["linkset"]), dims="linkset")
             pm.Deterministic("beta", -pt.expm1(-rate), dims="linkset")
         else:
-            rate = pm.Deterministic("rate", -pt.log1p(-pm.Beta("beta", *beta_prior.T, dims="linkset")), dims="linkset")
+            rate = pm.Deterministic(
+                "rate", -pt.log1p(-pm.Beta("beta", *beta_prior.T, dims="linkset")), dims="linkset"
+            )
         sums = pt.exp(_transform(pt.zeros(2**variables)[linksets].set(rate), variables, 1) - rate.sum())
         # The alternating sum can round a tiny cell below zero.
         masses = pt.maximum(_transform(sums, variables, -1)[cells.index], _FLOOR)
@@ -59,7 +67,9 @@ def build_signed(cells: Cells, weight: float, coords: dict[str, list[str]]) -> p
         p = pm.Dirichlet("p", np.full(len(cells), weight), dims="pattern")
         if has_closed_form(cells.table.admissible.ravel()):
             sums = _transform(pt.zeros(2**variables)[cells.index].set(p), variables, 1)
-            rate = pm.Deterministic("rate", _transform(pt.log(sums), variables, -1)[cells.index[1:]], dims="linkset")
+            rate = pm.Deterministic(
+                "rate", _transform(pt.log(sums), variables, -1)[cells.index[1:]], dims="linkset"
+            )
             pm.Deterministic("beta", -pt.expm1(-rate), dims="linkset")
         pm.Multinomial("counts", cells.table.n, p, observed=cells.counts, dims="pattern")
     return model

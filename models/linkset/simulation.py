@@ -7,7 +7,9 @@ import numpy as np
 from crossbayes.tables.errors import InputError
 
 
-def simulate_cases(beta: Mapping[int, float], total: int, admissible: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def simulate_cases(
+    beta: Mapping[int, float], total: int, admissible: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """Fire each linkset in turn. Cases with the same pattern so far are alike, so they are drawn together."""
     patterns, kept = np.arange(len(admissible)), np.zeros(len(admissible), dtype=np.int64)
     for _ in range(10_000):
@@ -21,4 +23,6 @@ def simulate_cases(beta: Mapping[int, float], total: int, admissible: np.ndarray
         kept += counts * admissible
         if kept.sum() == total:
             return kept
-    raise InputError("Under these β nearly every case falls in a structural zero. Lower those that lead there.")
+    raise InputError(
+        "Under these β nearly every case falls in a structural zero. Lower those that lead there."
+    )

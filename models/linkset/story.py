@@ -50,13 +50,21 @@ class Latent:
         self.linksets, self._events, self.beta_prior = linksets, events, None
         self.prior: Any = None
         if isinstance(prior, Mapping):
-            given = {key if key == "default" else events.labels([events.pattern(key)])[0]: _beta_shapes(v) for key, v in prior.items()}
+            given = {
+                key if key == "default" else events.labels([events.pattern(key)])[0]: _beta_shapes(v)
+                for key, v in prior.items()
+            }
             labels = events.labels(linksets)
             if strays := set(given) - {"default", *labels}:
                 raise InputError(f"prior= names {sorted(strays)}, which the model has no linkset for.")
             if "default" not in given and (lacking := [label for label in labels if label not in given]):
-                raise InputError(f"prior= has no shapes for {lacking[0]!r}. Add them, or a 'default' for all the others.")
-            self.prior, self.beta_prior = given, np.array([given.get(label, given.get("default")) for label in labels])
+                raise InputError(
+                    f"prior= has no shapes for {lacking[0]!r}. Add them, or a 'default' for all the others."
+                )
+            self.prior, self.beta_prior = (
+                given,
+                np.array([given.get(label, given.get("default")) for label in labels]),
+            )
         elif prior is not None:
             self.prior = _beta_shapes(prior)
             self.beta_prior = np.tile(self.prior, (len(linksets), 1))
@@ -65,13 +73,23 @@ class Latent:
     def describe_prior(self) -> str:
         """Say what the prior is."""
         if self.prior is None:
-            return "the rates of each size of linkset have a total ~ Gamma(½, 1), shared out by a Dirichlet(½)"
-        return "β ~ Beta({:g}, {:g})".format(*self.prior) if isinstance(self.prior, list) else f"β ~ Beta(a, b), with {self.prior}"
+            return (
+                "the rates of each size of linkset have a total ~ Gamma(½, 1), shared out by a Dirichlet(½)"
+            )
+        return (
+            "β ~ Beta({:g}, {:g})".format(*self.prior)
+            if isinstance(self.prior, list)
+            else f"β ~ Beta(a, b), with {self.prior}"
+        )
 
     def check(self, cells: Cells) -> None:
         """Refuse a fit that is too large, or that gives an observed pattern no way to occur."""
         variables, count = self._events.size, len(self.linksets)
-        if variables > MAX_LATENT_VARIABLES or count > MAX_LATENT_LINKSETS or count * 2**variables > MAX_LATENT_WORK:
+        if (
+            variables > MAX_LATENT_VARIABLES
+            or count > MAX_LATENT_LINKSETS
+            or count * 2**variables > MAX_LATENT_WORK
+        ):
             raise InputError(
                 f"{count:,} linksets on {variables} variables are past the limit for a fit: {MAX_LATENT_VARIABLES} variables, "
                 f"and {min(MAX_LATENT_LINKSETS, MAX_LATENT_WORK >> min(variables, MAX_LATENT_VARIABLES)):,} linksets at this size. "
@@ -82,8 +100,13 @@ class Latent:
         for linkset in self.linksets:
             reached |= np.where(observed & linkset == linkset, linkset, 0)
         if len(stranded := observed[reached != observed]):
-            (label,), (words,) = self._events.labels(stranded[:1]), self._events.words(stranded[:1], absences=False)
-            raise InputError(f"The pattern {label} ({words}) was observed, but is no union of the model's linksets. Add one that is.")
+            (label,), (words,) = (
+                self._events.labels(stranded[:1]),
+                self._events.words(stranded[:1], absences=False),
+            )
+            raise InputError(
+                f"The pattern {label} ({words}) was observed, but is no union of the model's linksets. Add one that is."
+            )
 
     def size(self, cells: Cells) -> int:
         """Count the sampler's coordinates."""
@@ -103,7 +126,10 @@ class Latent:
 
     def derived(self, cells: Cells, draws: Draws) -> Draws:
         """Give β, and each size's total rate."""
-        return {"beta": -np.expm1(-draws["rate"]), "total_rate": kernel.order_sums(draws["rate"], self._orders)}
+        return {
+            "beta": -np.expm1(-draws["rate"]),
+            "total_rate": kernel.order_sums(draws["rate"], self._orders),
+        }
 
     def draw_prior(self, cells: Cells, size: int, rng: np.random.Generator) -> Draws:
         """Draw the rates from the prior."""
@@ -121,10 +147,15 @@ class Latent:
             a, b = self.beta_prior.T
             return {"beta": np.log(-np.expm1(-rates)) @ (a - 1) - rates @ (b - 1) - betaln(a, b).sum()}
         totals = kernel.order_sums(rates, self._orders)
-        constant = sum(log_beta(np.full(members, kernel.SHARE_SHAPE)) for members in np.bincount(self._orders))
+        constant = sum(
+            log_beta(np.full(members, kernel.SHARE_SHAPE)) for members in np.bincount(self._orders)
+        )
         return {
-            "total_rate": ((kernel.TOTAL_SHAPE - 1) * np.log(totals) - totals - np.log(np.pi) / 2).sum(axis=1),
-            "share": (kernel.SHARE_SHAPE - 1) * np.log(rates / totals[:, self._orders]).sum(axis=1) - constant,
+            "total_rate": ((kernel.TOTAL_SHAPE - 1) * np.log(totals) - totals - np.log(np.pi) / 2).sum(
+                axis=1
+            ),
+            "share": (kernel.SHARE_SHAPE - 1) * np.log(rates / totals[:, self._orders]).sum(axis=1)
+            - constant,
         }
 
     def relative(self, cells: Cells, draws: Draws) -> np.ndarray:
@@ -149,7 +180,9 @@ class Signed:
 
     def __init__(self, events: Events, linksets: np.ndarray, prior: Any) -> None:
         if not events.admissible[0]:
-            raise InputError("signed=True measures everything against the empty pattern, which is a structural zero here.")
+            raise InputError(
+                "signed=True measures everything against the empty pattern, which is a structural zero here."
+            )
         self.linksets = linksets
         # Jeffreys' half a case for each pattern, unless there are so many that this would outweigh a modest sample.
         default = min(0.5, _SIGNED_PRIOR_CASES / (len(linksets) + 1))
@@ -185,11 +218,15 @@ class Signed:
     def sample(self, cells: Cells, settings: Settings, run: Run) -> tuple[Draws, Stats]:
         """Draw the patterns' probabilities. The empty cells are sampled as one, and split exactly."""
         seen, shapes = cells.counts > 0, cells.counts + self.prior
-        gammas, stats = sample_gammas(np.r_[shapes[seen], [] if seen.all() else shapes[~seen].sum()], settings, run)
+        gammas, stats = sample_gammas(
+            np.r_[shapes[seen], [] if seen.all() else shapes[~seen].sum()], settings, run
+        )
         weights = np.empty((len(gammas), len(cells)))
         weights[:, seen] = gammas[:, : seen.sum()]
         if not seen.all():
-            weights[:, ~seen] = gammas[:, -1:] * draw_dirichlet(shapes[~seen], len(gammas), stream(run.seed, "split"))
+            weights[:, ~seen] = gammas[:, -1:] * draw_dirichlet(
+                shapes[~seen], len(gammas), stream(run.seed, "split")
+            )
         return {"p": np.maximum(cells.normalised(weights), TINY)}, stats
 
     def _inverted(self, cells: Cells, draws: Draws) -> tuple[np.ndarray, np.ndarray]:

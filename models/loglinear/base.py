@@ -55,7 +55,9 @@ class LogLinearModel(Model[LogLinearFit]):
 
     def _graph(self) -> ColouredGraph:
         """Give the graph that joins the variables which share a term."""
-        return ColouredGraph(self.table, {(t[0], t[1]): None for t in self._design.terms if len(t) == 2} | self._fixed_edges())
+        return ColouredGraph(
+            self.table, {(t[0], t[1]): None for t in self._design.terms if len(t) == 2} | self._fixed_edges()
+        )
 
     def _fixed_edges(self) -> dict[tuple[int, int], None]:
         axes = self._cells.given_axes
@@ -114,7 +116,9 @@ class LogLinearModel(Model[LogLinearFit]):
 
     def _sample(self, settings: Settings, run: Run) -> tuple[Draws, Stats]:
         if not self._size:
-            raise InputError("This model has no free parameter, so there is nothing to sample. Use mle() or add a term.")
+            raise InputError(
+                "This model has no free parameter, so there is nothing to sample. Use mle() or add a term."
+            )
         beta, stats = self._sample_density(self._density(), settings, run)
         return {"beta": beta}, stats
 
@@ -138,7 +142,11 @@ class LogLinearModel(Model[LogLinearFit]):
 
     def _evidence(self, method: str, run: Run, executor: Any) -> Evidence:
         if not self._size:
-            return Evidence(float(self._cells.counts @ np.log(self._cells.normalised(np.ones(len(self._cells))))), 0.0, "exact")
+            return Evidence(
+                float(self._cells.counts @ np.log(self._cells.normalised(np.ones(len(self._cells))))),
+                0.0,
+                "exact",
+            )
         cost = 4 * self._size * (len(self._cells) + self._size) + 200 * len(self._cells)
         return log_normaliser(self._density(), cost, method, run.seed, executor, run.progressbar)
 
@@ -193,7 +201,9 @@ class LogLinearModel(Model[LogLinearFit]):
         """
         smaller, larger = (self, other) if self.is_nested_in(other) else (other, self)
         if not smaller.is_nested_in(larger):
-            raise InputError("Neither model is a special case of the other, so there is no such test. Use cb.compare.")
+            raise InputError(
+                "Neither model is a special case of the other, so there is no such test. Use cb.compare."
+            )
         small, large = smaller._mle(), larger._mle()
         df = small.df - large.df
         if not large.exists:
@@ -201,6 +211,8 @@ class LogLinearModel(Model[LogLinearFit]):
             face = small.fitted.to_numpy().ravel()[smaller._cells.index] > 0
             matrix = larger._design.matrix[smaller._cells.positions_in(larger._cells)]
             df = int(np.linalg.matrix_rank(matrix[face])) - small.n_parameters
-            warn("An estimate lies on the boundary, so the χ² p-value is only a rough guide. Prefer cb.compare.")
+            warn(
+                "An estimate lies on the boundary, so the χ² p-value is only a rough guide. Prefer cb.compare."
+            )
         statistic = max(0.0, small.deviance - large.deviance)
         return LikelihoodRatioTest(statistic, df, float(chdtrc(df, statistic)) if df else 1.0)

@@ -50,12 +50,16 @@ def group_indicators(cells: Cells) -> np.ndarray:
 class Design:
     """The blocks of a model, and ``extras``: named columns outside the sum-to-zero terms."""
 
-    def __init__(self, cells: Cells, blocks: Iterable[Block], extras: Mapping[str, np.ndarray] | None = None) -> None:
+    def __init__(
+        self, cells: Cells, blocks: Iterable[Block], extras: Mapping[str, np.ndarray] | None = None
+    ) -> None:
         self.cells, self.coding, self.extras = cells, Coding(cells), dict(extras or {})
         shape = cells.table.shape
         # Terms within the fixed margin belong to the sampling plan: the groups' intercepts stand for them.
         fixed = subterms([tuple(cells.given_axes)])
-        self.blocks = [block for block in in_order(blocks) if block.width(shape) and not fixed >= set(block.terms)]
+        self.blocks = [
+            block for block in in_order(blocks) if block.width(shape) and not fixed >= set(block.terms)
+        ]
         self._fixed_terms = fixed
         widths = [len(cells.members), *(block.width(shape) for block in self.blocks)]
         self._starts = np.cumsum(widths)
@@ -105,14 +109,21 @@ class Design:
             shown = [range(len(labels[axis]) if len(labels[axis]) > 2 else 1) for axis in term]
             rows.append(self.term_map(term, shown))
             for codes in itertools.product(*shown):
-                named.append((self.term_name(term), join_labels(labels[a][i] for a, i in zip(term, codes, strict=True))))
+                named.append(
+                    (
+                        self.term_name(term),
+                        join_labels(labels[a][i] for a, i in zip(term, codes, strict=True)),
+                    )
+                )
         rows.append(np.eye(self.matrix.shape[1])[self._starts[-1] :])
         named += [(name.partition("[")[0], name.partition("[")[2][:-1]) for name in self.extras]
         frame = pd.DataFrame(named, columns=["term", "levels"])
         frame.index = pd.Index([f"{term}[{levels}]" for term, levels in named], name="coefficient")
         return frame, np.vstack(rows)
 
-    def from_log_means(self, rows: np.ndarray, cells: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def from_log_means(
+        self, rows: np.ndarray, cells: np.ndarray | slice
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Express functions of the coefficients through the log means of some cells.
 
         Give a basis of the model on those cells, the functions in that basis, and which of them those

@@ -43,7 +43,9 @@ class LogLinearFit(Fit["LogLinearModel"]):
     ['sample first/second × outcome success/failure']
     """
 
-    _misfit_advice = "Try more edges or fewer colours; the mosaic plot shows where it misses, and cb.search can help."
+    _misfit_advice = (
+        "Try more edges or fewer colours; the mosaic plot shows where it misses, and cb.search can help."
+    )
     _prior_advice = "The data say little about those; compare with another prior_scale=."
 
     def _headline(self) -> xr.DataArray:
@@ -56,7 +58,9 @@ class LogLinearFit(Fit["LogLinearModel"]):
         Coefficients that structural zeros leave undetermined are not listed.
         """
         draws = self._headline()
-        return Interval.of(ci_prob).summarise(draws.to_numpy(), list(draws[draws.dims[-1]].to_numpy()), "coefficient")
+        return Interval.of(ci_prob).summarise(
+            draws.to_numpy(), list(draws[draws.dims[-1]].to_numpy()), "coefficient"
+        )
 
     def term(self, *variables: str) -> xr.DataArray:
         """Give the draws of one λ array, with a labelled dim for each variable.
@@ -70,18 +74,28 @@ class LogLinearFit(Fit["LogLinearModel"]):
         design, table = self.model._design, self.table
         term = tuple(sorted(table.axes(variables)))
         if term not in design.terms:
-            raise InputError(f"The model has no term {list(variables)}. It has: {listing(map(design.term_name, design.terms))}.")
-        mapping, estimable = design.from_basis(design.term_map(term, [range(table.shape[axis]) for axis in term]))
+            raise InputError(
+                f"The model has no term {list(variables)}. It has: {listing(map(design.term_name, design.terms))}."
+            )
+        mapping, estimable = design.from_basis(
+            design.term_map(term, [range(table.shape[axis]) for axis in term])
+        )
         values = np.where(estimable, self._draws["beta"] @ mapping.T, np.nan)
         names = [table.variables[axis] for axis in term]
         dims = [unused_name(v, table.variables) if v in ("chain", "draw") else v for v in names]
         coords = {"chain": np.arange(self._shape[0]), "draw": np.arange(self._shape[1])}
         coords |= {dim: np.array(table.levels[name]) for dim, name in zip(dims, names, strict=True)}
-        draws = xr.DataArray(values.reshape([len(labels) for labels in coords.values()]), coords, list(coords))
+        draws = xr.DataArray(
+            values.reshape([len(labels) for labels in coords.values()]), coords, list(coords)
+        )
         return draws.transpose("chain", "draw", *(dims[term.index(axis)] for axis in table.axes(variables)))
 
     def _mean_counts(self) -> np.ndarray:
-        return np.sum([p.sum(axis=0) for _, p in self._blocks(self._draws)], axis=0) / self._count * self.model._cells.sizes
+        return (
+            np.sum([p.sum(axis=0) for _, p in self._blocks(self._draws)], axis=0)
+            / self._count
+            * self.model._cells.sizes
+        )
 
     def expected_counts(self, *, ci_prob: float | None = None) -> pd.DataFrame:
         """Summarise each cell's expected count, beside the observed one.
@@ -95,11 +109,16 @@ class LogLinearFit(Fit["LogLinearModel"]):
         cells, basis, beta = self.model._cells, self.model._design.basis, self._draws["beta"]
         first = [members[0] for members in cells.members]
         # Each group's first cell fixes its scale, so the other cells can be taken a few at a time.
-        shifts = np.log(np.concatenate([p[:, first] for _, p in self._blocks(self._draws)])) - beta @ basis[first].T
+        shifts = (
+            np.log(np.concatenate([p[:, first] for _, p in self._blocks(self._draws)]))
+            - beta @ basis[first].T
+        )
         frames = []
         for part in np.array_split(np.arange(len(cells)), -(-len(cells) // 1_000)):
             means = np.exp(beta @ basis[part].T + shifts[:, cells.groups[part]]) * cells.sizes[part]
-            frames.append(Interval.of(ci_prob).summarise(self._by_chain(means), [cells.labels[c] for c in part], "cell"))
+            frames.append(
+                Interval.of(ci_prob).summarise(self._by_chain(means), [cells.labels[c] for c in part], "cell")
+            )
         frame = pd.concat(frames)
         frame.insert(0, "n", cells.counts)
         return frame
@@ -124,7 +143,11 @@ class LogLinearFit(Fit["LogLinearModel"]):
         design = self.model._design
         if variables and len(variables) != 2:
             raise InputError("odds_ratios() takes two variables, or none for every pair that interacts.")
-        pairs = [self.table.axes(variables)] if variables else list(itertools.combinations(range(len(self.table.shape)), 2))
+        pairs = (
+            [self.table.axes(variables)]
+            if variables
+            else list(itertools.combinations(range(len(self.table.shape)), 2))
+        )
         labels: list[str] = []
         rows = [np.empty((0, design.basis.shape[1]))]
         for first, second in pairs:
@@ -134,7 +157,9 @@ class LogLinearFit(Fit["LogLinearModel"]):
             if variables or mapping.any():
                 labels, rows = labels + texts, [*rows, mapping]
             if len(labels) > MAX_ODDS_RATIOS:
-                raise InputError(f"The model has more than {MAX_ODDS_RATIOS:,} odds ratios. Name two variables.")
+                raise InputError(
+                    f"The model has more than {MAX_ODDS_RATIOS:,} odds ratios. Name two variables."
+                )
         ratios = np.exp(self._draws["beta"] @ np.vstack(rows).T).reshape(*self._shape, len(labels))
         frame = Interval.of(ci_prob).summarise(ratios, labels, "odds_ratio")
         frame.insert(0, "median", np.median(ratios, axis=(0, 1)))
@@ -151,12 +176,18 @@ class LogLinearFit(Fit["LogLinearModel"]):
         mle, graph, interval = self.model._mle(), self.model._graph(), Interval.of(ci_prob)
         found = []
         if not self.model._design.extras and (statements := spell_independences(graph)):
-            found.append(f"The model takes it that {'; '.join(statements[:4])}{'; and more' * (len(statements) > 4)}.")
+            found.append(
+                f"The model takes it that {'; '.join(statements[:4])}{'; and more' * (len(statements) > 4)}."
+            )
         for colour in sorted(graph.colours()):
             pairs = ["–".join(edge) for edge, own in graph.edges.items() if own == colour]
-            found.append(f"It takes the association of {listing(pairs)} to be symmetric{' and equal' * (len(pairs) > 1)}.")
+            found.append(
+                f"It takes the association of {listing(pairs)} to be symmetric{' and equal' * (len(pairs) > 1)}."
+            )
         if mle.df:
-            found.append(f"Its deviance is {mle.deviance:,.2f} on {mle.df:,} df (large-sample p = {mle.p_value:.2g}).")
+            found.append(
+                f"Its deviance is {mle.deviance:,.2f} on {mle.df:,} df (large-sample p = {mle.p_value:.2g})."
+            )
         else:
             found.append("It is saturated: it has as many parameters as the table has cells to fit.")
         if not mle.exists:
@@ -182,12 +213,17 @@ class LogLinearFit(Fit["LogLinearModel"]):
         def forest() -> "Figure":
             ratios = self._listed_odds_ratios(ci_prob)
             if ratios.empty:
-                return plot_forest(interval.for_plot(self.summary(ci_prob=ci_prob)), "Coefficients", f"λ, {interval}", 0)
+                return plot_forest(
+                    interval.for_plot(self.summary(ci_prob=ci_prob)), "Coefficients", f"λ, {interval}", 0
+                )
             shown = interval.for_plot(ratios).assign(mean=ratios["median"])
             return plot_forest(shown, "Conditional odds ratios", f"median and {interval}", 1, log=True)
 
         plots = {
-            "mosaic": ("Area is the count. Blue tiles hold more cases than the model expects, red ones fewer.", mosaic),
+            "mosaic": (
+                "Area is the count. Blue tiles hold more cases than the model expects, red ones fewer.",
+                mosaic,
+            ),
             "odds_ratios": ("Odds ratios of neighbouring levels, given the other variables.", forest),
         }
         if not self.model._design.extras:
@@ -196,7 +232,9 @@ class LogLinearFit(Fit["LogLinearModel"]):
         return plots
 
     def _tables(self, *, ci_prob: float | None = None) -> dict[str, pd.DataFrame]:
-        tables: dict[str, Any] = {f"Sum-to-zero coefficients, with the {Interval.of(ci_prob)}": self.summary(ci_prob=ci_prob)}
+        tables: dict[str, Any] = {
+            f"Sum-to-zero coefficients, with the {Interval.of(ci_prob)}": self.summary(ci_prob=ci_prob)
+        }
         if len(ratios := self._listed_odds_ratios(ci_prob)):
             tables["Conditional odds ratios"] = ratios[["median", *Interval.of(ci_prob).columns, "p_above_1"]]
         return tables

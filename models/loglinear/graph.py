@@ -66,11 +66,15 @@ def read_edges(edges: Any, table: Table) -> dict[tuple[int, int], str | None]:
     found: dict[tuple[int, int], str | None] = {}
     for pair, given in _edge_items(edges):
         if len(ends := as_list(pair)) != 2 or as_label(ends[0]) == as_label(ends[1]):
-            raise InputError(f"An edge joins two different variables, as in {{('a', 'b'): 'red'}}, not {pair!r}.")
+            raise InputError(
+                f"An edge joins two different variables, as in {{('a', 'b'): 'red'}}, not {pair!r}."
+            )
         low, high = sorted(table.axes(ends))
         colour = None if given is None or as_label(given).casefold() == "black" else as_label(given)
         if found.setdefault((low, high), colour) != colour:
-            raise InputError(f"The edge between {ends[0]!r} and {ends[1]!r} is given two colours. Give it one.")
+            raise InputError(
+                f"The edge between {ends[0]!r} and {ends[1]!r} is given two colours. Give it one."
+            )
     for colour in set(found.values()) - {None}:
         pairs = [[table.variables[axis] for axis in edge] for edge in found if found[edge] == colour]
         for pair in pairs:
@@ -85,10 +89,13 @@ def read_edges(edges: Any, table: Table) -> dict[tuple[int, int], str | None]:
 
 def spell_edges(variables: Sequence[str], edges: Edges) -> str:
     """Write edges as "a–b (red), b–c"."""
-    return ", ".join(
-        f"{as_token(variables[i])}–{as_token(variables[j])}{'' if colour is None else f' ({colour})'}"
-        for (i, j), colour in edges.items()
-    ) or "no edges"
+    return (
+        ", ".join(
+            f"{as_token(variables[i])}–{as_token(variables[j])}{'' if colour is None else f' ({colour})'}"
+            for (i, j), colour in edges.items()
+        )
+        or "no edges"
+    )
 
 
 @dataclass(frozen=True)
@@ -210,7 +217,9 @@ class ColouredGraph:
                 continue
             # Parts that share a colour have to stay on one side.
             side = parts[0] | between
-            while joined := [p for p in parts if not p <= side and self.colours(p | between) & self.colours(side)]:
+            while joined := [
+                p for p in parts if not p <= side and self.colours(p | between) & self.colours(side)
+            ]:
                 side = side.union(*joined)
             if side != set(self.nodes):
                 return self._ordered(side), self._ordered((set(self.nodes) - side) | between)
@@ -236,14 +245,18 @@ class ColouredGraph:
         ]
         for part, boundary in zip(parts, boundaries, strict=True):
             if not self._is_complete(boundary):
-                reason = f"Summing out {listing(self._ordered(part))} links {listing(self._ordered(boundary))}."
+                reason = (
+                    f"Summing out {listing(self._ordered(part))} links {listing(self._ordered(boundary))}."
+                )
                 return Collapsibility(False, False, terms, reason)
         # Proposition 3's second condition holds part by part; on their union it would ask too much.
         for part, boundary in zip(parts, boundaries, strict=True):
             if shared := self.colours(kept) & self.colours(part | boundary):
                 reason = f"The colour {listing(sorted(shared))} also constrains {listing(self._ordered(part | boundary))}."
                 return Collapsibility(True, False, terms, reason)
-        return Collapsibility(True, True, terms, "Each part summed out has a complete boundary and colours of its own.")
+        return Collapsibility(
+            True, True, terms, "Each part summed out has a complete boundary and colours of its own."
+        )
 
     def __repr__(self) -> str:
         return f"ColouredGraph({spell_edges(self.nodes, self._edges)})"

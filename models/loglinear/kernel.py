@@ -55,7 +55,12 @@ def _log_posterior(
 
 @compiled
 def _cholesky_of_curvature(
-    columns: np.ndarray, means: np.ndarray, groups: np.ndarray, totals: np.ndarray, scale: float, lower: np.ndarray
+    columns: np.ndarray,
+    means: np.ndarray,
+    groups: np.ndarray,
+    totals: np.ndarray,
+    scale: float,
+    lower: np.ndarray,
 ) -> None:
     size, cells = columns.shape
     centred, averages = np.empty((size, cells)), np.empty(len(totals))
@@ -85,7 +90,12 @@ def _cholesky_of_curvature(
 
 @compiled
 def find_mode(
-    columns: np.ndarray, counts: np.ndarray, groups: np.ndarray, totals: np.ndarray, scale: float, means: np.ndarray
+    columns: np.ndarray,
+    counts: np.ndarray,
+    groups: np.ndarray,
+    totals: np.ndarray,
+    scale: float,
+    means: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Give the mode, the Cholesky factor of the curvature, and Laplace's log evidence. Fill ``means``.
 

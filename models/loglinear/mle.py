@@ -39,7 +39,9 @@ def facial_set(matrix: np.ndarray, counts: np.ndarray) -> np.ndarray:
         bounds=[(-1e5, 1e5)] * width + [(0, 1)] * count,
     )
     if not solution.success:
-        raise InputError(f"Could not tell whether the estimates exist ({solution.message}). Use fit() instead.")
+        raise InputError(
+            f"Could not tell whether the estimates exist ({solution.message}). Use fit() instead."
+        )
     kept[~kept] = (solution.x[width:] < 0.5)[inverse.ravel()]
     return kept
 
@@ -138,7 +140,8 @@ def estimate(design: Design, cells: Cells) -> LogLinearEstimate:
     values = np.where(estimable, functions @ (basis.T @ np.log(means[face])), np.nan)
     scores = np.divide(values, errors, out=np.full(len(values), np.nan), where=errors > 1e-12)
     coefficients = pd.DataFrame(
-        {"estimate": values, "se": errors, "p_value": 2 * ndtr(-np.abs(scores)), "estimable": estimable}, labels.index
+        {"estimate": values, "se": errors, "p_value": 2 * ndtr(-np.abs(scores)), "estimable": estimable},
+        labels.index,
     ).join(labels)
 
     residuals = np.divide(counts - means, np.sqrt(means), out=np.zeros(len(means)), where=face)

@@ -48,7 +48,9 @@ class LogLinear(LogLinearModel):
 
     @property
     def title(self) -> str:
-        return f"Log-linear model: {self.formula.replace('_', ' ') if self.formula in NAMES else self.formula}"
+        return (
+            f"Log-linear model: {self.formula.replace('_', ' ') if self.formula in NAMES else self.formula}"
+        )
 
     def options(self) -> dict[str, Any]:
         return {"formula": self.formula, **super().options()}
@@ -59,6 +61,8 @@ class LogLinear(LogLinearModel):
         facts = {"Highest terms": " + ".join(map(self._design.term_name, highest)) or "none"}
         if self.formula == "ordinal_quasi_symmetry":
             facts["Order of levels"] = " < ".join(scores(self.table)) + ", equally spaced"
-        if absent := [v for axis, v in enumerate(self.table.variables) if {axis} not in terms and v not in self.given]:
+        if absent := [
+            v for axis, v in enumerate(self.table.variables) if {axis} not in terms and v not in self.given
+        ]:
             facts["Equally likely levels"] = ", ".join(absent)
         return facts | super().facts()

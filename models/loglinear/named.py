@@ -12,7 +12,14 @@ from crossbayes.tables.errors import InputError
 from crossbayes.tables.labels import as_token
 from crossbayes.tables.table import Table
 
-NAMES = ("independence", "quasi_independence", "symmetry", "quasi_symmetry", "ordinal_quasi_symmetry", "saturated")
+NAMES = (
+    "independence",
+    "quasi_independence",
+    "symmetry",
+    "quasi_symmetry",
+    "ordinal_quasi_symmetry",
+    "saturated",
+)
 
 
 def scores(table: Table) -> dict[str, int]:
@@ -38,7 +45,9 @@ def named_design(name: str, cells: Cells) -> Design:
         on_diagonal = table.diagonal(table.variables).ravel()[cells.index]
         labels = table.levels[table.variables[0]]
         extras = {f"diagonal[{label}]": on_diagonal & (cells.codes[0] == i) for i, label in enumerate(labels)}
-        return Design(cells, main_effects, {key: column.astype(float) for key, column in extras.items() if column.any()})
+        return Design(
+            cells, main_effects, {key: column.astype(float) for key, column in extras.items() if column.any()}
+        )
     check_design_size(len(cells), 2 ** len(axes))
     orders = [Block.symmetric(itertools.combinations(axes, size)) for size in range(1, len(axes) + 1)]
     if name == "symmetry":

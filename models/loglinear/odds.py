@@ -36,8 +36,12 @@ def odds_ratio_map(design: Design, first: int, second: int) -> tuple[list[str], 
         )
     texts = []
     for i, j, *levels in itertools.product(*map(range, contrasts.shape[:-1])):
-        pair = " × ".join(f"{names[a]} {labels[a][k]}/{labels[a][k + 1]}" for a, k in ((first, i), (second, j)))
-        given = ", ".join(f"{names[axis]}={labels[axis][k]}" for axis, k in zip(conditions, levels, strict=True))
+        pair = " × ".join(
+            f"{names[a]} {labels[a][k]}/{labels[a][k + 1]}" for a, k in ((first, i), (second, j))
+        )
+        given = ", ".join(
+            f"{names[axis]}={labels[axis][k]}" for axis, k in zip(conditions, levels, strict=True)
+        )
         texts.append(f"{pair} | {given}" if given else pair)
     defined = ~np.isnan(rows).any(axis=1)
     return list(itertools.compress(texts, defined)), np.where(np.abs(rows) < 1e-10, 0, rows)[defined]

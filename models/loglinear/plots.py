@@ -13,7 +13,18 @@ from matplotlib.patches import Rectangle
 
 from crossbayes.diagnostics.network import circle
 from crossbayes.diagnostics.plots import plot_pairs
-from crossbayes.diagnostics.style import BLUE, DIVERGING, GREEN, INK, ORANGE, PALETTE, PURPLE, VERMILION, figure, plain
+from crossbayes.diagnostics.style import (
+    BLUE,
+    DIVERGING,
+    GREEN,
+    INK,
+    ORANGE,
+    PALETTE,
+    PURPLE,
+    VERMILION,
+    figure,
+    plain,
+)
 from crossbayes.tables.table import Table
 
 _NAMED_COLOURS = {"red": VERMILION, "blue": BLUE, "green": GREEN, "orange": ORANGE, "purple": PURPLE}
@@ -22,24 +33,42 @@ _MOSAIC_VARIABLES = 4
 _MOSAIC_CELLS = 400
 
 
-def plot_graph(nodes: Sequence[str], edges: Mapping[tuple[str, str], str | None], title: str = "The model's graph") -> Figure:
+def plot_graph(
+    nodes: Sequence[str], edges: Mapping[tuple[str, str], str | None], title: str = "The model's graph"
+) -> Figure:
     """Draw a coloured graph. Each colour has its own dashes, so that it reads in grey."""
     fig, axis, points = circle(nodes, title)
     colours = sorted({colour for colour in edges.values() if colour is not None})
-    spare = [ink for ink in PALETTE if ink not in {_NAMED_COLOURS.get(colour) for colour in colours}] or PALETTE
+    spare = [
+        ink for ink in PALETTE if ink not in {_NAMED_COLOURS.get(colour) for colour in colours}
+    ] or PALETTE
     styles: dict[str | None, dict] = {None: {"color": INK, "linewidth": 1.3, "label": "black: unconstrained"}}
     for k, colour in enumerate(colours):
         ink = _NAMED_COLOURS.get(colour, spare[k % len(spare)])
-        styles[colour] = {"color": ink, "linewidth": 2.6, "dashes": _DASHES[k % len(_DASHES)], "label": plain(f" {colour}", 20)}
+        styles[colour] = {
+            "color": ink,
+            "linewidth": 2.6,
+            "dashes": _DASHES[k % len(_DASHES)],
+            "label": plain(f" {colour}", 20),
+        }
     handles = {}
     for edge, own in edges.items():
         (handles[own],) = axis.plot(*points[[nodes.index(node) for node in edge]].T, **styles[own])
     if colours:
-        fig.legend(handles=list(handles.values()), loc="outside lower center", ncols=4, frameon=False, handlelength=4, fontsize=9)
+        fig.legend(
+            handles=list(handles.values()),
+            loc="outside lower center",
+            ncols=4,
+            frameon=False,
+            handlelength=4,
+            fontsize=9,
+        )
     return fig
 
 
-def _tiles(counts: np.ndarray, box: tuple[float, ...], depth: int = 0) -> dict[tuple[int, ...], tuple[float, ...]]:
+def _tiles(
+    counts: np.ndarray, box: tuple[float, ...], depth: int = 0
+) -> dict[tuple[int, ...], tuple[float, ...]]:
     """Split a box (x, y, width, height) by each variable in turn, across and down. Keys are partial cells."""
     tiles: dict[tuple[int, ...], tuple[float, ...]] = {(): box}
     if not counts.ndim:
@@ -61,7 +90,12 @@ def _spread_apart(centres: Sequence[float], gap: float) -> np.ndarray:
     from scipy.optimize import isotonic_regression
 
     steps = gap * np.arange(len(centres))
-    return np.clip(isotonic_regression(np.array(centres) - steps).x, gap / 3, max(gap / 3, 1 - gap / 3 - steps[-1])) + steps
+    return (
+        np.clip(
+            isotonic_regression(np.array(centres) - steps).x, gap / 3, max(gap / 3, 1 - gap / 3 - steps[-1])
+        )
+        + steps
+    )
 
 
 def plot_mosaic(table: Table, expected: np.ndarray) -> Figure:
@@ -69,14 +103,17 @@ def plot_mosaic(table: Table, expected: np.ndarray) -> Figure:
     observed, names = table.values.astype(float), list(table.variables)
     while len(names) > _MOSAIC_VARIABLES or (observed.size > _MOSAIC_CELLS and len(names) > 2):
         misfits = [
-            ((observed.sum(k) - expected.sum(k)) ** 2 / np.maximum(expected.sum(k), 1)).sum() for k in range(len(names))
+            ((observed.sum(k) - expected.sum(k)) ** 2 / np.maximum(expected.sum(k), 1)).sum()
+            for k in range(len(names))
         ]
         dropped = int(np.argmax(misfits))
         observed, expected = observed.sum(dropped), expected.sum(dropped)
         del names[dropped]
     residuals = (observed - expected) / np.sqrt(np.maximum(expected, 1e-12))
     tiles = _tiles(observed, (0.0, 0.0, 1.0, 1.0))
-    shade = ScalarMappable(BoundaryNorm([-4, -2, 2, 4], 256, extend="both"), colormaps[DIVERGING].resampled(256))
+    shade = ScalarMappable(
+        BoundaryNorm([-4, -2, 2, 4], 256, extend="both"), colormaps[DIVERGING].resampled(256)
+    )
     fig, axis = figure(8.5, 7)
     cells = [key for key in tiles if len(key) == len(names)]
     patches = [Rectangle((tiles[key][0], tiles[key][1]), tiles[key][2], tiles[key][3]) for key in cells]
@@ -86,26 +123,43 @@ def plot_mosaic(table: Table, expected: np.ndarray) -> Figure:
         x, y, width, height = tiles[key]
         if abs(residuals[key]) >= 2 and width > 0.06 and height > 0.03:
             ink = "white" if abs(residuals[key]) >= 4 else INK
-            axis.text(x + width / 2, y + height / 2, f"{residuals[key]:+.1f}", ha="center", va="center", fontsize=8, color=ink)
+            axis.text(
+                x + width / 2,
+                y + height / 2,
+                f"{residuals[key]:+.1f}",
+                ha="center",
+                va="center",
+                fontsize=8,
+                color=ink,
+            )
     axis.set(xlim=(-0.003, 1.003), ylim=(1.003, -0.003), xticks=[], yticks=[])
     axis.spines[:].set_visible(False)
     for depth, (name, place) in enumerate(zip(names, ("top", "left", "bottom", "right"), strict=False)):
         side = depth % 2
         # Labels follow the tiles that touch their side: the first row or column, or for later variables the last.
         touching = {k: observed.shape[k] - 1 if depth > 1 else 0 for k in range(1 - side, depth, 2)}
-        edge = [key for key in tiles if len(key) == depth + 1 and all(key[k] == at for k, at in touching.items())]
+        edge = [
+            key for key in tiles if len(key) == depth + 1 and all(key[k] == at for k, at in touching.items())
+        ]
         edge = edge[:: -(-len(edge) // 36)]
         labels = [plain(table.levels[name][key[-1]], 16) for key in edge]
         longest = 0.013 * (max(map(len, labels)) + 1)
         upright = side == 0 and longest * len(edge) > 0.9
         centres = [tiles[key][side] + tiles[key][2 + side] / 2 for key in edge]
         ruler = (axis.secondary_yaxis if side else axis.secondary_xaxis)(place)
-        ruler.set_ticks(_spread_apart(centres, 0.026 if side or upright else longest), labels, fontsize=8, rotation=90 * upright)
+        ruler.set_ticks(
+            _spread_apart(centres, 0.026 if side or upright else longest),
+            labels,
+            fontsize=8,
+            rotation=90 * upright,
+        )
         ruler.tick_params(length=0)
         ruler.spines[:].set_visible(False)
         (ruler.set_ylabel if side else ruler.set_xlabel)(plain(name, 60), fontsize=10, fontweight="bold")
     fig.colorbar(shade, ax=axis, shrink=0.5, label="Pearson residual", pad=0.02)
-    summed = "" if len(names) == len(table.variables) else f"\nthe worst-fitted margin of {len(names)} variables"
+    summed = (
+        "" if len(names) == len(table.variables) else f"\nthe worst-fitted margin of {len(names)} variables"
+    )
     fig.suptitle("Counts, shaded by their departure from the model" + summed, fontsize=11)
     return fig
 

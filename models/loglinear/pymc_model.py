@@ -9,7 +9,9 @@ from crossbayes.models.loglinear.design import Design
 from crossbayes.models.pymc_parts import observe_multinomials
 
 
-def build(design: Design, cells: Cells, scale: float, coords: dict[str, list[str]], conditional: bool) -> pm.Model:
+def build(
+    design: Design, cells: Cells, scale: float, coords: dict[str, list[str]], conditional: bool
+) -> pm.Model:
     """Make the Poisson model with flat intercepts, or the multinomials that it is equivalent to."""
     with pm.Model(coords={**coords, "group": cells.group_labels}) as model:
         beta = pm.Normal("beta", 0, scale, dims="basis")

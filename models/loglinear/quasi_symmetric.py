@@ -51,11 +51,15 @@ class QuasiSymmetric(LogLinearModel):
     8.803
     """
 
-    def __init__(self, table: Any, edges: Any, *, drop: Any = None, given: Any = None, prior_scale: float = 1.0) -> None:
+    def __init__(
+        self, table: Any, edges: Any, *, drop: Any = None, given: Any = None, prior_scale: float = 1.0
+    ) -> None:
         super().__init__(table, given, prior_scale)
         self._edges = dict(sorted((self._fixed_edges() | read_edges(edges, self.table)).items()))
         if any(self._edges[edge] is not None for edge in self._fixed_edges()):
-            raise InputError("An edge between two given= variables cannot be coloured: the design fixes that margin.")
+            raise InputError(
+                "An edge between two given= variables cannot be coloured: the design fixes that margin."
+            )
         terms = as_list(drop)
         if isinstance(drop, tuple) and all(isinstance(name, str) and ":" not in name for name in terms):
             terms = [drop]
@@ -65,7 +69,9 @@ class QuasiSymmetric(LogLinearModel):
         held = {term for block in graph_blocks(size, self._edges) for term in block.terms}
         for term in set(self._dropped) - held:
             names = [self.table.variables[axis] for axis in term]
-            raise InputError(f"drop= names the term {names}, which the graph does not have: it is not a complete set.")
+            raise InputError(
+                f"drop= names the term {names}, which the graph does not have: it is not a complete set."
+            )
         self._design = Design(self._cells, graph_blocks(size, self._edges, self._dropped))
 
     @property
@@ -75,7 +81,9 @@ class QuasiSymmetric(LogLinearModel):
     @property
     def graph(self) -> ColouredGraph:
         """The graph, with its independences, decompositions and collapsibility."""
-        return ColouredGraph(self.table, {edge: c for edge, c in self._edges.items() if not self._is_dropped(edge)})
+        return ColouredGraph(
+            self.table, {edge: c for edge, c in self._edges.items() if not self._is_dropped(edge)}
+        )
 
     def _is_dropped(self, edge: tuple[int, int]) -> bool:
         return any(set(term) <= set(edge) for term in self._dropped) and edge not in self._fixed_edges()
@@ -134,7 +142,9 @@ class QuasiSymmetric(LogLinearModel):
         from scipy.special import kl_div
 
         if self._dropped or not self.table.admissible.all():
-            raise InputError("Fitting by parts needs a graphical model: no dropped terms or structural zeros. Use mle().")
+            raise InputError(
+                "Fitting by parts needs a graphical model: no dropped terms or structural zeros. Use mle()."
+            )
         fitted, parts = self._combine_parts()
         fitted = fitted.transpose(*self.table.variables)
         return EstimateByParts(fitted, float(2 * kl_div(self.table.values, fitted.to_numpy()).sum()), parts)
@@ -144,6 +154,10 @@ class QuasiSymmetric(LogLinearModel):
         if halves is None or min(self.table.shape) < 2:
             found = self._mle()
             return found.fitted, {self.table.variables: found}
-        (first, first_parts), (second, second_parts) = (self.margin(*half)._combine_parts() for half in halves)
-        shared = self.table.counts.sum([name for name in self.table.variables if not all(name in h for h in halves)])
+        (first, first_parts), (second, second_parts) = (
+            self.margin(*half)._combine_parts() for half in halves
+        )
+        shared = self.table.counts.sum(
+            [name for name in self.table.variables if not all(name in h for h in halves)]
+        )
         return (first * second / shared.where(shared > 0, 1)), first_parts | second_parts

@@ -27,7 +27,9 @@ _KEPT_MODELS = 1_000
 class GraphSearch(Subject):
     """The specification of a search."""
 
-    def __init__(self, table: Any, *, homologous: Any = None, given: Any = None, prior_scale: float = 1.0) -> None:
+    def __init__(
+        self, table: Any, *, homologous: Any = None, given: Any = None, prior_scale: float = 1.0
+    ) -> None:
         super().__init__(table)
         self.homologous = homologous_groups(homologous, self.table.variables)
         for group in self.homologous:
@@ -46,7 +48,11 @@ class GraphSearch(Subject):
 
     def options(self) -> dict[str, Any]:
         groups = [list(group) for group in self.homologous]
-        return {"homologous": groups or None, "given": self._cells.given or None, "prior_scale": self.prior_scale}
+        return {
+            "homologous": groups or None,
+            "given": self._cells.given or None,
+            "prior_scale": self.prior_scale,
+        }
 
     def facts(self) -> dict[str, str]:
         colours = "; ".join(", ".join(group) for group in self.homologous)
@@ -163,4 +169,6 @@ def search(
     """
     subject = GraphSearch(table, homologous=homologous, given=given, prior_scale=prior_scale)
     method = one_of("method", method, ("auto", "exhaustive", "stochastic"))
-    return subject.run(method, whole_number("max_steps", max_steps, 100), resolve_seed(random_seed), executor, progressbar)
+    return subject.run(
+        method, whole_number("max_steps", max_steps, 100), resolve_seed(random_seed), executor, progressbar
+    )

@@ -54,12 +54,18 @@ class Search(Result["GraphSearch"]):
         states = self._found["state"][rank].to_numpy().tolist()
         names = itertools.chain(_COLOURS, (f"colour {k}" for k in itertools.count(len(_COLOURS) + 1)))
         colours = dict(zip(sorted({state for state in states if state > BLACK}), names, strict=False))
-        return {pair: colours.get(state) for pair, state in zip(self._pairs, states, strict=True) if state != ABSENT}
+        return {
+            pair: colours.get(state)
+            for pair, state in zip(self._pairs, states, strict=True)
+            if state != ABSENT
+        }
 
     def best(self, rank: int = 0) -> QuasiSymmetric:
         """Give the model with the highest evidence, or the one at another row of `summary`, ready to fit."""
         if whole_number("rank", rank, 0) >= self._found.sizes["model"]:
-            raise InputError(f"Only the best {self._found.sizes['model']:,} models are kept; rank counts from 0.")
+            raise InputError(
+                f"Only the best {self._found.sizes['model']:,} models are kept; rank counts from 0."
+            )
         names, options = self.table.variables, self.model.options()
         edges = {(names[i], names[j]): colour for (i, j), colour in self._edges(rank).items()}
         return QuasiSymmetric(self.table, edges, given=options["given"], prior_scale=options["prior_scale"])
@@ -67,8 +73,14 @@ class Search(Result["GraphSearch"]):
     def summary(self, *, top: int = 20) -> pd.DataFrame:
         """List the best graphs: ``edges``, ``probability``, ``log_evidence`` and ``n_parameters``."""
         count = min(whole_number("top", top, 1), self._found.sizes["model"])
-        frame = self._found[["probability", "log_evidence", "n_parameters"]].isel(model=slice(count)).to_dataframe()
-        frame.insert(0, "edges", [spell_edges(self.table.variables, self._edges(rank)) for rank in range(count)])
+        frame = (
+            self._found[["probability", "log_evidence", "n_parameters"]]
+            .isel(model=slice(count))
+            .to_dataframe()
+        )
+        frame.insert(
+            0, "edges", [spell_edges(self.table.variables, self._edges(rank)) for rank in range(count)]
+        )
         return frame.rename_axis("rank")
 
     def _square(self, name: str, fixed: float) -> pd.DataFrame:
@@ -109,16 +121,28 @@ class Search(Result["GraphSearch"]):
             model = self.best(rank)
             value = float(self._found["log_evidence"][rank]) - model._cells.log_coefficient
             if model._size:
-                sampled = log_normaliser(model._density(), 0, "importance", child_seed(self.seed, rank), None, False)
+                sampled = log_normaliser(
+                    model._density(), 0, "importance", child_seed(self.seed, rank), None, False
+                )
                 rows.append((sampled.value - value, sampled.mcse))
         corrections = np.reshape(rows, (-1, 2))
-        self.idata["spot_check"] = xr.Dataset({"correction": ("rank", corrections[:, 0]), "mcse": ("rank", corrections[:, 1])})
+        self.idata["spot_check"] = xr.Dataset(
+            {"correction": ("rank", corrections[:, 0]), "mcse": ("rank", corrections[:, 1])}
+        )
 
     def diagnose(self) -> Diagnosis:
         """Check that the walks agree, and that Laplace's method ranks the best models as sampling does."""
         found = self._found
         if self.settings["method"] == "exhaustive":
-            checks = [Check("convergence", "sampler", True, 0.0, f"All {int(found['n_models']):,} distinct models were scored.")]
+            checks = [
+                Check(
+                    "convergence",
+                    "sampler",
+                    True,
+                    0.0,
+                    f"All {int(found['n_models']):,} distinct models were scored.",
+                )
+            ]
         else:
             error = float(found["edge_mcse"].max())
             detail = (
@@ -131,19 +155,27 @@ class Search(Result["GraphSearch"]):
         drift = float(np.ptp(corrections)) if len(corrections) else 0.0
         detail = f"Sampling moves the log Bayes factors among the best {len(corrections)} models by up to {drift:.2f} (limit {_MAX_LAPLACE_DRIFT})."
         advice = "The table is too sparse for Laplace's method. Weigh the leading models with cb.compare."
-        return Diagnosis([*checks, Check("laplace", "sampler", drift <= _MAX_LAPLACE_DRIFT, drift, detail, advice)])
+        return Diagnosis(
+            [*checks, Check("laplace", "sampler", drift <= _MAX_LAPLACE_DRIFT, drift, detail, advice)]
+        )
 
     def findings(self) -> list[str]:
         """Name the best graph and the edges that are in doubt."""
         top, found = self.summary(top=1).iloc[0], self._found
-        sentences = [f"Of {int(found['n_models']):,} distinct models scored, the best has probability {top['probability']:.2f}: {top['edges']}."]
+        sentences = [
+            f"Of {int(found['n_models']):,} distinct models scored, the best has probability {top['probability']:.2f}: {top['edges']}."
+        ]
         if statements := spell_independences(self.best().graph):
             sentences.append(f"In it, {'; '.join(statements[:4])}{'; and more' * (len(statements) > 4)}.")
         chances = pd.Series(found["edge_probability"].to_numpy(), self._edge_names())
         if len(sure := chances[chances >= 0.95]):
             sentences.append(f"Edges with probability 0.95 or more: {listing(sure.index)}.")
-        if len(doubtful := chances[chances.between(0.2, 0.95, inclusive="left")].sort_values(ascending=False)):
-            sentences.append(f"Edges in doubt: {listing(f'{edge} ({chance:.2f})' for edge, chance in doubtful.items())}.")
+        if len(
+            doubtful := chances[chances.between(0.2, 0.95, inclusive="left")].sort_values(ascending=False)
+        ):
+            sentences.append(
+                f"Edges in doubt: {listing(f'{edge} ({chance:.2f})' for edge, chance in doubtful.items())}."
+            )
         return sentences
 
     def _plots(self) -> Plots:
@@ -151,8 +183,14 @@ class Search(Result["GraphSearch"]):
 
         graph = self.best().graph
         return {
-            "edges": ("The probability of each edge, averaged over all models.", lambda: plot_edges(self.edge_probabilities)),
-            "graph": ("The graph with the highest evidence.", lambda: plot_graph(graph.nodes, graph.edges, "The best graph")),
+            "edges": (
+                "The probability of each edge, averaged over all models.",
+                lambda: plot_edges(self.edge_probabilities),
+            ),
+            "graph": (
+                "The graph with the highest evidence.",
+                lambda: plot_graph(graph.nodes, graph.edges, "The best graph"),
+            ),
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -170,4 +208,6 @@ class Search(Result["GraphSearch"]):
 
     def _estimates(self) -> pd.DataFrame:
         found = self._found
-        return pd.DataFrame({"value": found["edge_probability"].to_numpy(), "error": found["edge_mcse"].to_numpy() + 1e-4})
+        return pd.DataFrame(
+            {"value": found["edge_probability"].to_numpy(), "error": found["edge_mcse"].to_numpy() + 1e-4}
+        )

@@ -85,7 +85,9 @@ class GraphSpace:
         self.fixed = list(itertools.combinations(cells.given_axes, 2))
         self.pairs = [pair for pair in itertools.combinations(range(self.size), 2) if pair not in self.fixed]
         group_of = {table.axis(name): k for k, group in enumerate(homologous) for name in group}
-        self.families = [group_of.get(i) if group_of.get(i) == group_of.get(j) else None for i, j in self.pairs]
+        self.families = [
+            group_of.get(i) if group_of.get(i) == group_of.get(j) else None for i, j in self.pairs
+        ]
         self._binary = [table.shape[i] <= 2 for i, _ in self.pairs]
         self._orthogonal = bool(table.admissible.all()) and not cells.given
         self._coding, self._data = Coding(cells), data_arrays(cells)
@@ -110,7 +112,9 @@ class GraphSpace:
         family = self.families[edge]
         if family is None:
             return [ABSENT, BLACK]
-        shared = {s for k, s in enumerate(graph) if k != edge and s >= FIRST_COLOUR and self.families[k] == family}
+        shared = {
+            s for k, s in enumerate(graph) if k != edge and s >= FIRST_COLOUR and self.families[k] == family
+        }
         return [ABSENT, BLACK, *sorted(shared), -1]
 
     def with_state(self, graph: Sequence[int], edge: int, state: int) -> Graph:
@@ -126,7 +130,9 @@ class GraphSpace:
             return itertools.product((ABSENT, BLACK), repeat=len(self.pairs))
         graphs: list[Graph] = [()]
         for edge in range(len(self.pairs)):
-            graphs = [self.with_state(graph, edge, state) for graph in graphs for state in self.choices(graph, edge)]
+            graphs = [
+                self.with_state(graph, edge, state) for graph in graphs for state in self.choices(graph, edge)
+            ]
         return iter(graphs)
 
     def plainest(self, graph: Graph) -> tuple[Graph, int]:
@@ -140,11 +146,15 @@ class GraphSpace:
             if self.families[k] is not None and self._binary[k] and state != ABSENT
             if state == BLACK or graph.count(state) == 1
         ]
-        return (tuple(BLACK if k in idle else s for k, s in enumerate(graph)) if idle else graph), 2 ** len(idle)
+        return (tuple(BLACK if k in idle else s for k, s in enumerate(graph)) if idle else graph), 2 ** len(
+            idle
+        )
 
     def edges(self, graph: Sequence[int]) -> dict[tuple[int, int], int | None]:
         """Give a graph's edges and their colours."""
-        free = {pair: None if s == BLACK else s for pair, s in zip(self.pairs, graph, strict=True) if s != ABSENT}
+        free = {
+            pair: None if s == BLACK else s for pair, s in zip(self.pairs, graph, strict=True) if s != ABSENT
+        }
         return dict.fromkeys(self.fixed) | free
 
     def _block_rows(self, key: Any) -> list[int]:
@@ -155,13 +165,17 @@ class GraphSpace:
         columns = (columns - self._intercepts @ (self._intercepts.T @ columns)).T
         columns = columns[np.abs(columns).max(axis=1, initial=0) > 1e-9]
         if self._used + len(columns) > len(self._library):
-            self._library = np.concatenate([self._library, np.empty((self._used + len(columns), len(self.cells)))])
+            self._library = np.concatenate(
+                [self._library, np.empty((self._used + len(columns), len(self.cells)))]
+            )
         rows = self._rows[key] = list(range(self._used, self._used + len(columns)))
         self._library[rows] = columns / np.sqrt((columns**2).mean(axis=1, keepdims=True))
         self._used += len(columns)
         return rows
 
-    def score(self, graphs: Sequence[Graph], weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def score(
+        self, graphs: Sequence[Graph], weights: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Give each graph's log evidence, free parameters and fingerprint, and the weighted expected counts."""
         picks: list[int] = []
         ends = []

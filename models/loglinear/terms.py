@@ -38,7 +38,9 @@ class Block:
     def width(self, shape: Sequence[int]) -> int:
         """Count the free parameters."""
         term = self.terms[0]
-        return math.prod(math.comb(shape[term[group[0]]] - 2 + len(group), len(group)) for group in self.exchangeable)
+        return math.prod(
+            math.comb(shape[term[group[0]]] - 2 + len(group), len(group)) for group in self.exchangeable
+        )
 
 
 def in_order(blocks: Iterable[Block]) -> list[Block]:
@@ -48,7 +50,12 @@ def in_order(blocks: Iterable[Block]) -> list[Block]:
 
 def subterms(generators: Iterable[Term]) -> set[Term]:
     """Give every term that a hierarchical model with these generators holds."""
-    return {part for term in generators for size in range(len(term)) for part in itertools.combinations(term, size + 1)}
+    return {
+        part
+        for term in generators
+        for size in range(len(term))
+        for part in itertools.combinations(term, size + 1)
+    }
 
 
 @functools.cache
@@ -72,7 +79,10 @@ class Coding:
 
     def term_rows(self, block: Block, term: Term, codes: np.ndarray) -> np.ndarray:
         """Give the map from a block's parameters to one term's value at some levels, one row of codes an axis."""
-        contrasts = [_helmert(len(self.ranks[axis]))[self.ranks[axis][row]] for axis, row in zip(term, codes, strict=True)]
+        contrasts = [
+            _helmert(len(self.ranks[axis]))[self.ranks[axis][row]]
+            for axis, row in zip(term, codes, strict=True)
+        ]
         rows = np.ones((codes.shape[1], 1))
         for group in block.exchangeable:
             part = _symmetrised([contrasts[position] for position in group])
@@ -81,7 +91,9 @@ class Coding:
 
     def columns(self, block: Block) -> np.ndarray:
         """Give a block's columns of the model matrix. They hold integers."""
-        return np.sum([self.term_rows(block, term, self.cells.codes[list(term)]) for term in block.terms], axis=0)
+        return np.sum(
+            [self.term_rows(block, term, self.cells.codes[list(term)]) for term in block.terms], axis=0
+        )
 
 
 def _symmetrised(contrasts: list[np.ndarray]) -> np.ndarray:

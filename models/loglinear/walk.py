@@ -21,7 +21,9 @@ class Walk:
 def starting_graph(space: GraphSpace, seed: int, chain: int) -> Graph:
     """Scatter the chains' starts, from no edges to about three a variable."""
     share = chain % 4 / 3 * min(1, 3 / space.size)
-    return tuple(BLACK if u < share else ABSENT for u in stream(seed, "start", chain).random(len(space.pairs)))
+    return tuple(
+        BLACK if u < share else ABSENT for u in stream(seed, "start", chain).random(len(space.pairs))
+    )
 
 
 def walk_leg(space: GraphSpace, walk: Walk, steps: int, seed: int) -> Walk:
@@ -44,7 +46,9 @@ def walk_leg(space: GraphSpace, walk: Walk, steps: int, seed: int) -> Walk:
     edges, picks, bars = rng.integers(len(graph), size=steps), rng.random(steps), -rng.exponential(size=steps)
     for edge, pick, bar in zip(edges.tolist(), picks.tolist(), bars.tolist(), strict=True):
         # The states open to an edge do not depend on its own, so the proposal is symmetric.
-        others = [g for state in space.choices(graph, edge) if (g := space.with_state(graph, edge, state)) != graph]
+        others = [
+            g for state in space.choices(graph, edge) if (g := space.with_state(graph, edge, state)) != graph
+        ]
         proposal = others[int(pick * len(others))]
         new_plain, new_weight = log_weight(proposal)
         if new_weight - weight > bar or weight == -math.inf:

@@ -62,7 +62,9 @@ def weigh_all(space: GraphSpace, executor: Any, progressbar: bool) -> Found:
     return Found(states[kept], scores[kept], softmax(scores[kept, 0]), np.zeros(len(space.pairs)), 1.0)
 
 
-def _estimate(known: dict[Graph, tuple[float, ...]], scored_before: int, visits: list[Counter[Graph]]) -> Found:
+def _estimate(
+    known: dict[Graph, tuple[float, ...]], scored_before: int, visits: list[Counter[Graph]]
+) -> Found:
     """Weigh the models known before this round exactly, and the others by their visits.
 
     Each chain's visits say what share of the posterior the known models hold.
@@ -82,7 +84,9 @@ def _estimate(known: dict[Graph, tuple[float, ...]], scored_before: int, visits:
     return Found(states[kept], scores[kept], estimates.mean(axis=0), errors, float(coverage.mean()))
 
 
-def weigh_by_walks(space: GraphSpace, max_steps: int, seed: int, executor: Any, progressbar: bool) -> tuple[Found, int]:
+def weigh_by_walks(
+    space: GraphSpace, max_steps: int, seed: int, executor: Any, progressbar: bool
+) -> tuple[Found, int]:
     """Double the walks until their edge probabilities agree. All but the last round is warm-up."""
     positions = [starting_graph(space, seed, chain) for chain in range(_CHAINS)]
     known: dict[Graph, tuple[float, ...]] = {}
@@ -93,7 +97,9 @@ def weigh_by_walks(space: GraphSpace, max_steps: int, seed: int, executor: Any, 
             goal = max(done + leg, min(max_steps, max(2 * done, min(_FIRST_STEPS, max_steps // 2))))
             scored_before, visits = len(known), [Counter[Graph]() for _ in positions]
             while done < goal:
-                tasks = [(space, Walk(at, known), leg, child_seed(seed, done, k)) for k, at in enumerate(positions)]
+                tasks = [
+                    (space, Walk(at, known), leg, child_seed(seed, done, k)) for k, at in enumerate(positions)
+                ]
                 # Scoring one graph at a time is mostly Python, which threads do not speed up.
                 for chain, walk in enumerate(list(run_tasks(walk_leg, tasks, executor, cores=1))):
                     positions[chain] = walk.graph

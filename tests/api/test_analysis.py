@@ -13,7 +13,9 @@ def test_the_demo_runs_all_four_methods_and_passes_every_check():
 
 
 def test_a_square_table_gets_symmetry_and_colours_and_is_told_what_was_left_out():
-    table = cb.Table([[31, 9, 4], [5, 40, 12], [1, 8, 27]], dict.fromkeys(["before", "after"], ("low", "mid", "high")))
+    table = cb.Table(
+        [[31, 9, 4], [5, 40, 12], [1, 8, 27]], dict.fromkeys(["before", "after"], ("low", "mid", "high"))
+    )
     analysis = cb.analyze(table, random_seed=1)
     assert list(analysis) == ["independence", "symmetry", "search", "loglinear"]
     assert analysis["loglinear"].model.graph.colours() == {"red"}

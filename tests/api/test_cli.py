@@ -23,7 +23,9 @@ def command(capsys):
 
 @pytest.mark.parametrize("arguments", [["--help"], ["linkset", "--help"], ["describe", "religion"]])
 def test_help_and_describe_do_not_import_pymc(arguments):
-    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "crossbayes", *arguments], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "crossbayes", *arguments], capture_output=True, text=True
+    )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0
     assert "crossbayes" in imported
@@ -31,7 +33,9 @@ def test_help_and_describe_do_not_import_pymc(arguments):
 
 
 def test_describe_prints_counts_that_read_back(command):
-    Path("out.csv").write_text(command("describe", "titanic", "--variables", "sex,class", "--format", "csv").out)
+    Path("out.csv").write_text(
+        command("describe", "titanic", "--variables", "sex,class", "--format", "csv").out
+    )
     assert cb.read_table("out.csv") == load("titanic").margin("sex", "class")
     told = command("describe", INPUTS / "crosstab_with_totals.csv", "--format", "json")
     assert json.loads(told.out)["n"] == 100
@@ -47,11 +51,21 @@ def test_a_label_that_starts_with_an_equals_sign_stays_text(command):
 
 
 def test_reading_flags(command):
-    flags = ["--homologous", "first,second", "--levels", "first=severe,moderate,mild", "--structural-zeros", "second=severe"]
+    flags = [
+        "--homologous",
+        "first,second",
+        "--levels",
+        "first=severe,moderate,mild",
+        "--structural-zeros",
+        "second=severe",
+    ]
     text = command("describe", INPUTS / "level_missing_on_one_side.csv", *flags).out
     assert "Levels of second: severe, moderate, mild" in text
     assert "Structural zeros: 3" in text
-    assert "40 in 4 cells" in command("describe", INPUTS / "no_header.csv", "--header", "false", "--layout", "crosstab").out
+    assert (
+        "40 in 4 cells"
+        in command("describe", INPUTS / "no_header.csv", "--header", "false", "--layout", "crosstab").out
+    )
 
 
 @pytest.mark.parametrize(
@@ -64,7 +78,10 @@ def test_reading_flags(command):
         (["implicative", "religion", "--degree", "2"], "--degree"),
         (["definetti", "pearson", "--hypothesis", "p[first,success] + x"], "unknown symbol"),
         (["definetti", "pearson", "--draws", "10"], "--draws does not apply"),
-        (["loglinear", "pearson", "--formula", "sample", "--edge", "sample,outcome"], "--edge does not apply"),
+        (
+            ["loglinear", "pearson", "--formula", "sample", "--edge", "sample,outcome"],
+            "--edge does not apply",
+        ),
         (["linkset", "religion", "--report", "nowhere/r.html"], "does not exist"),
         (["linkset", "religion", "--report", "x", "--save", "x"], "different files"),
         (["linkset", "religion", "--seed", "many"], "invalid int"),
@@ -83,11 +100,41 @@ def test_bad_input_is_one_message_and_status_2(command, arguments, message):
     ("arguments", "expected"),
     [
         (["implicative", "religion", "--degree", "0", "--query", "prays -> church"], "church ↔ paradise"),
-        (["definetti", "pearson", "--hypothesis", "homogeneity", "--given", "sample", "--concentrations", "1,10"], "-1.76 (closed form)"),
-        (["definetti", "religion", "--hypothesis", "independence", "--option", "variables=prays,church", "--concentration", "5"], "At B = 5"),
-        (["linkset", "titanic", "--variables", "class,survived", "--positive", "class=1st,2nd"], "class = 1st or 2nd"),
+        (
+            [
+                "definetti",
+                "pearson",
+                "--hypothesis",
+                "homogeneity",
+                "--given",
+                "sample",
+                "--concentrations",
+                "1,10",
+            ],
+            "-1.76 (closed form)",
+        ),
+        (
+            [
+                "definetti",
+                "religion",
+                "--hypothesis",
+                "independence",
+                "--option",
+                "variables=prays,church",
+                "--concentration",
+                "5",
+            ],
+            "At B = 5",
+        ),
+        (
+            ["linkset", "titanic", "--variables", "class,survived", "--positive", "class=1st,2nd"],
+            "class = 1st or 2nd",
+        ),
         (["loglinear", "vision_women", "--edge", "right,left,red"], "7.27 on 3 df"),
-        (["loglinear", "gss_policy", "--homologous", "environment,old,unemployment"], "environment–old (red)"),
+        (
+            ["loglinear", "gss_policy", "--homologous", "environment,old,unemployment"],
+            "environment–old (red)",
+        ),
     ],
 )
 def test_each_method_prints_saves_reports_and_reruns(command, arguments, expected):
@@ -95,11 +142,20 @@ def test_each_method_prints_saves_reports_and_reruns(command, arguments, expecte
     assert "Findings" in Path("r.html").read_text()
     assert "agrees exactly" in command("rerun", "fit.nc").out
     rows = json.loads(command(*arguments, "--seed", 1, "--format", "json").out)["rows"]
-    assert len(rows) == len(pd.read_csv(io.StringIO(command(*arguments, "--seed", 1, "--format", "csv").out))) > 1
+    assert (
+        len(rows)
+        == len(pd.read_csv(io.StringIO(command(*arguments, "--seed", 1, "--format", "csv").out)))
+        > 1
+    )
 
 
 def test_estimates_without_sampling(command):
-    assert json.loads(command("loglinear", "vision_women", "--formula", "symmetry", "--mle", "--format", "json").out)["df"] == 6
+    assert (
+        json.loads(
+            command("loglinear", "vision_women", "--formula", "symmetry", "--mle", "--format", "json").out
+        )["df"]
+        == 6
+    )
     assert "11111,69,0.0763" in command("linkset", "clinicians", "--mle", "--format", "csv").out
 
 

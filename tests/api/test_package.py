@@ -36,10 +36,14 @@ def test_the_docstrings_examples():
     assert run_examples(tests) > 100
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```pycon" in page.read_text()], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```pycon" in page.read_text()], ids=lambda page: page.name
+)
 def test_the_manuals_examples(page):
     examples = "\n".join(re.findall(r"```pycon\n(.*?)```", page.read_text(), re.S))
-    assert run_examples([doctest.DocTestParser().get_doctest(examples, {"cb": cb}, page.name, str(page), 0)]) > 0
+    assert (
+        run_examples([doctest.DocTestParser().get_doctest(examples, {"cb": cb}, page.name, str(page), 0)]) > 0
+    )
 
 
 def test_the_manuals_commands(capsys):
@@ -71,7 +75,10 @@ def test_imports_run_one_way():
             for node in ast.walk(ast.parse(path.read_text())):
                 if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("crossbayes"):
                     other = [*node.module.split("."), "api"][1]
-                    assert other == folder or FOLDERS.get(other, 3) < level or folder == "api", (path, node.module)
+                    assert other == folder or FOLDERS.get(other, 3) < level or folder == "api", (
+                        path,
+                        node.module,
+                    )
 
 
 def test_a_wheel_runs_on_a_users_file_beside_the_users_own_models_py(tmp_path):
@@ -81,7 +88,9 @@ def test_a_wheel_runs_on_a_users_file_beside_the_users_own_models_py(tmp_path):
         shutil.copy(ROOT / name, source)
     for name in FOLDERS:
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True, capture_output=True
+    )
     with zipfile.ZipFile(next((source / "dist").glob("*.whl"))) as wheel:
         assert {name.split("/")[0].split("-")[0] for name in wheel.namelist()} == {"crossbayes"}
         wheel.extractall(site)
@@ -89,7 +98,18 @@ def test_a_wheel_runs_on_a_users_file_beside_the_users_own_models_py(tmp_path):
     Path("mine.csv").write_text("fever,cough,count\nyes,yes,31\nyes,no,4\nno,yes,12\nno,no,40\n")
     # Without site, the editable install of this checkout is not on the path.
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(site), sysconfig.get_path("purelib")])}
-    command = [sys.executable, "-S", "-m", "crossbayes", "analyze", "mine.csv", "--seed", "1", "--report", "mine.html"]
+    command = [
+        sys.executable,
+        "-S",
+        "-m",
+        "crossbayes",
+        "analyze",
+        "mine.csv",
+        "--seed",
+        "1",
+        "--report",
+        "mine.html",
+    ]
     done = subprocess.run(command, capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stderr
     assert "fever → cough" in done.stdout

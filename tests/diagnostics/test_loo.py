@@ -8,7 +8,9 @@ import crossbayes as cb
 
 def closed_form(counts, weight):
     counts = counts.ravel()
-    by_case = np.log((counts - 1 + weight)[counts > 0] / (counts.sum() - 1 + weight * counts.size)).repeat(counts[counts > 0])
+    by_case = np.log((counts - 1 + weight)[counts > 0] / (counts.sum() - 1 + weight * counts.size)).repeat(
+        counts[counts > 0]
+    )
     return by_case.sum(), np.sqrt(len(by_case) * by_case.var()), by_case
 
 
@@ -27,12 +29,19 @@ def test_both_forms_meet_the_dirichlet_multinomial():
 
 def test_conjugate_models_are_exact_even_for_a_single_case():
     table = binary_table([17, 61, 1, 1, 7, 0, 0, 13])
-    assert cb.Implicative(table).fit(random_seed=1).loo().elpd == pytest.approx(closed_form(table.values, 1 / 8)[0])
-    assert cb.Linkset(table, signed=True).fit(random_seed=1).loo().elpd == pytest.approx(closed_form(table.values, 0.5)[0])
+    assert cb.Implicative(table).fit(random_seed=1).loo().elpd == pytest.approx(
+        closed_form(table.values, 1 / 8)[0]
+    )
+    assert cb.Linkset(table, signed=True).fit(random_seed=1).loo().elpd == pytest.approx(
+        closed_form(table.values, 0.5)[0]
+    )
 
 
 def test_compare_weights_its_errors_as_arviz_does_with_one_value_a_case():
-    fits = {name: cb.LogLinear(load("vision_women"), name).fit(random_seed=1) for name in ("quasi_symmetry", "quasi_independence")}
+    fits = {
+        name: cb.LogLinear(load("vision_women"), name).fit(random_seed=1)
+        for name in ("quasi_symmetry", "quasi_independence")
+    }
     ours = cb.compare(fits, by="loo", random_seed=1)
     theirs = az.compare({name: fit.loo(by_case=True) for name, fit in fits.items()}, round_to="none")
     assert list(ours.index) == list(theirs.index)
@@ -48,6 +57,8 @@ def test_billions_of_cases_work_by_cell_and_are_refused_by_case():
 
 
 def test_heavy_tailed_weights_warn():
-    fit = cb.DeFinetti(binary_table([1, 40, 30, 1]), "independence", concentration=0, base=0.02).fit(random_seed=1)
+    fit = cb.DeFinetti(binary_table([1, 40, 30, 1]), "independence", concentration=0, base=0.02).fit(
+        random_seed=1
+    )
     with pytest.warns(cb.ReliabilityWarning, match="Pareto k"):
         assert fit.loo().warning

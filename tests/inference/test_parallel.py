@@ -16,7 +16,13 @@ distributed = pytest.importorskip("distributed")
 @pytest.fixture
 def client():
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster,
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
         distributed.Client(cluster) as connected,
     ):
         yield connected
@@ -39,7 +45,9 @@ def test_any_executor_gives_the_serial_results(client):
     with ThreadPoolExecutor(2) as threads:
         for executor in (threads, client):
             assert all(a.equals(b) for a, b in zip(jobs(executor), serial, strict=True))
-    assert client.run(lambda: "crossbayes.inference.kernel" in sys.modules) == dict.fromkeys(client.nthreads(), True)
+    assert client.run(lambda: "crossbayes.inference.kernel" in sys.modules) == dict.fromkeys(
+        client.nthreads(), True
+    )
 
 
 def test_a_worker_that_is_ended_midway_changes_nothing(client):
@@ -98,4 +106,7 @@ try:
 except KeyboardInterrupt:
     print("stopped")
 """
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=150).stdout == "stopped\n"
+    assert (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=150).stdout
+        == "stopped\n"
+    )

@@ -14,7 +14,10 @@ def gaussian_rungs(betas, size=6, replicates=4):
     """For energy |x|²/2 under a standard normal, log Z = −size/2 · log(1 + β)."""
     stones = np.diff(-size / 2 * np.log1p(betas), prepend=0)
     ones = np.ones(replicates)
-    return [Rung(b, ones * size / 2 / (1 + b), ones * size / 2 / (1 + b) ** 2, ones * s, True) for b, s in zip(betas, stones, strict=True)]
+    return [
+        Rung(b, ones * size / 2 / (1 + b), ones * size / 2 / (1 + b) ** 2, ones * s, True)
+        for b, s in zip(betas, stones, strict=True)
+    ]
 
 
 @pytest.mark.parametrize("count", [8, 16, 60])

@@ -8,7 +8,12 @@ SMALL = binary_table([9, 4, 3, 6, 2, 5, 4, 7])
 
 @pytest.mark.parametrize(
     "model",
-    [cb.Implicative(SMALL), cb.Linkset(SMALL), cb.LogLinear(SMALL, "a*b + c"), cb.DeFinetti(load("pearson"), "independence", concentration=5)],
+    [
+        cb.Implicative(SMALL),
+        cb.Linkset(SMALL),
+        cb.LogLinear(SMALL, "a*b + c"),
+        cb.DeFinetti(load("pearson"), "independence", concentration=5),
+    ],
     ids=lambda model: type(model).__name__,
 )
 def test_each_method_is_calibrated_and_a_wrong_likelihood_is_not(model):

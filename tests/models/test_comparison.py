@@ -39,6 +39,8 @@ def test_models_of_different_tables_or_margins_are_refused():
     with pytest.raises(cb.InputError, match="different tables"):
         cb.compare({"a": cb.LogLinear(table, "saturated"), "b": cb.LogLinear(other, "saturated")})
     with pytest.raises(cb.InputError, match="different margins"):
-        cb.compare({"a": cb.LogLinear(table, "saturated"), "b": cb.LogLinear(table, "saturated", given="sample")})
+        cb.compare(
+            {"a": cb.LogLinear(table, "saturated"), "b": cb.LogLinear(table, "saturated", given="sample")}
+        )
     with pytest.raises(cb.InputError, match="dict of models"):
         cb.compare([cb.LogLinear(table, "saturated")])

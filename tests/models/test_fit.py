@@ -25,7 +25,14 @@ def test_arviz_reads_the_fit(name):
 def test_the_groups_on_request_serve_arviz(name):
     fit = MODELS[name]().fit(random_seed=1)
     idata = fit.add_groups()
-    assert {"prior", "prior_predictive", "posterior_predictive", "log_likelihood", "log_prior", "observed_data"} < set(idata.children)
+    assert {
+        "prior",
+        "prior_predictive",
+        "posterior_predictive",
+        "log_likelihood",
+        "log_prior",
+        "observed_data",
+    } < set(idata.children)
     for group in ("prior_predictive", "posterior_predictive"):
         assert (idata[group]["counts"].values.sum(axis=-1) == fit.table.n).all()
         assert az.plot_ppc_interval(idata, group=group).viz["figure"].item().axes
@@ -48,7 +55,9 @@ def test_sampling_the_pymc_model_itself_gives_the_same_posterior(name):
     with unreliable_allowed():
         by_pymc = MODELS[name]().fit(sampler="pymc", random_seed=1)
     for variable in fit.model._parameters:
-        assert_means_agree(fit.idata["posterior"][variable].values, by_pymc.idata["posterior"][variable].values)
+        assert_means_agree(
+            fit.idata["posterior"][variable].values, by_pymc.idata["posterior"][variable].values
+        )
 
 
 def test_the_log_likelihood_is_the_multinomials():
@@ -97,7 +106,13 @@ def test_bad_settings_are_named(options, message):
 
 @pytest.mark.parametrize(
     "make",
-    [cb.Implicative, cb.Linkset, lambda t: cb.Linkset(t, signed=True), lambda t: cb.DeFinetti(t, "independence"), lambda t: cb.LogLinear(t, "saturated")],
+    [
+        cb.Implicative,
+        cb.Linkset,
+        lambda t: cb.Linkset(t, signed=True),
+        lambda t: cb.DeFinetti(t, "independence"),
+        lambda t: cb.LogLinear(t, "saturated"),
+    ],
 )
 def test_no_method_overflows_on_billions_of_cases(make):
     fit = make(cb.read_table(INPUTS / "huge_counts.csv")).fit(random_seed=1)

@@ -18,7 +18,11 @@ def assert_survives(result):
     loaded = cb.load(result.save("result.nc"))
     pd.testing.assert_frame_equal(loaded.summary(), result.summary(), check_exact=True)
     assert loaded.idata.equals(result.idata)
-    assert (loaded.table, loaded.table.notices, loaded.table.homologous) == (result.table, result.table.notices, result.table.homologous)
+    assert (loaded.table, loaded.table.notices, loaded.table.homologous) == (
+        result.table,
+        result.table.notices,
+        result.table.homologous,
+    )
     assert (loaded.seed, loaded.settings, loaded.versions) == (result.seed, result.settings, result.versions)
     assert loaded.findings() == result.findings()
     assert repr(loaded.diagnose()) == repr(result.diagnose())
@@ -34,7 +38,14 @@ def test_every_model_survives_with_all_its_groups_and_reruns_exactly(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "sampler"), [("implicative", "exact"), ("signed", "exact"), ("definetti", "metropolis"), ("definetti", "langevin"), ("definetti", "pymc")]
+    ("name", "sampler"),
+    [
+        ("implicative", "exact"),
+        ("signed", "exact"),
+        ("definetti", "metropolis"),
+        ("definetti", "langevin"),
+        ("definetti", "pymc"),
+    ],
 )
 def test_every_sampler_survives(name, sampler):
     assert_survives(MODELS[name]().fit(sampler=sampler, random_seed=1))
@@ -42,11 +53,16 @@ def test_every_sampler_survives(name, sampler):
 
 def test_divergences_survive():
     with pytest.warns(cb.ReliabilityWarning):
-        fit = cb.DeFinetti(load("pearson"), "independence", concentration=1e4).fit(target_accept=0.2, random_seed=1)
+        fit = cb.DeFinetti(load("pearson"), "independence", concentration=1e4).fit(
+            target_accept=0.2, random_seed=1
+        )
     assert assert_survives(fit).diagnose()["divergences"].value > 0
 
 
-@pytest.mark.parametrize("names", [("group", "answer"), ("chain", "draw"), ("count", "a/b"), ("cell", "pattern"), ('say "hi"', "x, y")])
+@pytest.mark.parametrize(
+    "names",
+    [("group", "answer"), ("chain", "draw"), ("count", "a/b"), ("cell", "pattern"), ('say "hi"', "x, y")],
+)
 def test_awkward_names_and_labels_work_and_survive(names):
     markup = cb.read_table(INPUTS / "markup_in_labels.csv")
     table = cb.Table(markup.values, dict(zip(names, markup.levels.values(), strict=True)), notices=["<note>"])
@@ -54,22 +70,47 @@ def test_awkward_names_and_labels_work_and_survive(names):
     own = cb.DeFinetti(table, [p["B/C", "=1+1"] - 0.1 * p[:, "$x^$"] ** 2], concentration=3)
     graph = cb.QuasiSymmetric(table, {names: None}).fit(random_seed=1)
     assert graph.term(*names).shape == (4, 1000, 2, 2)
-    for result in (cb.Implicative(table).fit(random_seed=1), cb.Linkset(table).fit(random_seed=1), own.fit(random_seed=1), graph, cb.search(table)):
+    for result in (
+        cb.Implicative(table).fit(random_seed=1),
+        cb.Linkset(table).fit(random_seed=1),
+        own.fit(random_seed=1),
+        graph,
+        cb.search(table),
+    ):
         assert assert_survives(result).plot().savefig("plot.png") is None
     assert cb.as_table(table.to_frame()) == table
 
 
 def test_every_kind_of_specification_survives():
-    titanic = cb.datasets.load("titanic", variables=["class", "age", "survived"], structural_zeros=[{"class": "Crew", "age": "Child"}])
+    titanic = cb.datasets.load(
+        "titanic",
+        variables=["class", "age", "survived"],
+        structural_zeros=[{"class": "Crew", "age": "Child"}],
+    )
     vision = cb.as_table(load("vision_women"), homologous=[["right", "left"]])
     models = [
         cb.LogLinear(titanic, "class*age + survived*class", given=["class", "age"], prior_scale=2),
-        cb.QuasiSymmetric(load("religion"), {("prays", "church"): "red", ("church", "paradise"): "red", ("prays", "paradise"): "red"}, drop=[("prays", "church", "paradise")]),
-        cb.Linkset(load("religion"), positive="no", linksets=["0011"], prior={"0011": (2, 5), "default": (1, 1)}),
+        cb.QuasiSymmetric(
+            load("religion"),
+            {("prays", "church"): "red", ("church", "paradise"): "red", ("prays", "paradise"): "red"},
+            drop=[("prays", "church", "paradise")],
+        ),
+        cb.Linkset(
+            load("religion"), positive="no", linksets=["0011"], prior={"0011": (2, 5), "default": (1, 1)}
+        ),
         cb.Implicative(titanic, positive={"class": ["3rd", "Crew"], "age": "Child"}, strength=2),
-        cb.DeFinetti(vision, 2 * cb.Hypothesis("symmetry") + cb.Hypothesis(cb.LogLinear(vision, "quasi_symmetry"), form="log"), base=vision.values / 500 + 1),
+        cb.DeFinetti(
+            vision,
+            2 * cb.Hypothesis("symmetry") + cb.Hypothesis(cb.LogLinear(vision, "quasi_symmetry"), form="log"),
+            base=vision.values / 500 + 1,
+        ),
         cb.DeFinetti(titanic, "no_three_way", concentration=1),
-        cb.DeFinetti(load("titanic").margin("class", "survived"), "homogeneity", given="class", weights={("1st", "2nd"): 3}),
+        cb.DeFinetti(
+            load("titanic").margin("class", "survived"),
+            "homogeneity",
+            given="class",
+            weights={("1st", "2nd"): 3},
+        ),
     ]
     with unreliable_allowed():
         for model in models:
@@ -82,7 +123,9 @@ def test_curves_searches_and_analyses_survive():
     assert (loaded.peak, loaded.limit) == (curve.peak, curve.limit)
     assert loaded.rerun().exact
     for method in ("exhaustive", "stochastic"):
-        found = cb.search(load("gss_abortion"), homologous=[["defect", "health", "rape"]], method=method, random_seed=1)
+        found = cb.search(
+            load("gss_abortion"), homologous=[["defect", "health", "rape"]], method=method, random_seed=1
+        )
         loaded = assert_survives(found)
         assert loaded.same_colour_probabilities.equals(found.same_colour_probabilities)
         assert loaded.rerun().exact
@@ -114,7 +157,10 @@ from crossbayes.inference.kernel import _callback
 fits = [cb.load(name + ".nc") for name in {list(MODELS)}]
 print(_callback.cache_info().currsize, len(h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_FILE)), *(m in sys.modules for m in ("pymc", "nutpie")))
 """
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "0 0 False False\n"
+    assert (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+        == "0 0 False False\n"
+    )
 
 
 def test_a_failed_save_leaves_the_old_file(monkeypatch):
@@ -143,14 +189,26 @@ def test_bad_files_get_clear_errors():
     with h5py.File("other.nc", "a") as file:
         specification = file["crossbayes/specification"]
         specification[()] = specification[()].replace(b'"LogLinear"', b'"read_table"')
-    messages = {"cut": "truncated", "text": "not a netCDF", "foreign": "az.from_netcdf", "newer": "format 2.*Upgrade", "other": "cannot open", "none": "No such file"}
+    messages = {
+        "cut": "truncated",
+        "text": "not a netCDF",
+        "foreign": "az.from_netcdf",
+        "newer": "format 2.*Upgrade",
+        "other": "cannot open",
+        "none": "No such file",
+    }
     for name, message in messages.items():
         with pytest.raises(cb.InputError, match=message):
             cb.load(f"{name}.nc")
 
 
 def test_there_is_a_format_1_file_of_each_kind():
-    assert {path.stem.removeprefix("format_1_") for path in FORMAT_1} >= {*MODELS, "curve", "search", "analysis"}
+    assert {path.stem.removeprefix("format_1_") for path in FORMAT_1} >= {
+        *MODELS,
+        "curve",
+        "search",
+        "analysis",
+    }
 
 
 @pytest.mark.parametrize("path", FORMAT_1, ids=lambda path: path.stem)
@@ -159,6 +217,11 @@ def test_format_1_files_open_whole(path):
     summary = result.summary().select_dtypes("number")
     kept = pd.read_csv(path.with_suffix(".csv"), index_col=0, dtype={0: str})
     assert len(kept) == len(summary)
-    pd.testing.assert_frame_equal(summary[kept.columns].reset_index(drop=True), kept.reset_index(drop=True), check_dtype=False, check_column_type=False)
+    pd.testing.assert_frame_equal(
+        summary[kept.columns].reset_index(drop=True),
+        kept.reset_index(drop=True),
+        check_dtype=False,
+        check_column_type=False,
+    )
     with unreliable_allowed():
         assert result.rerun().agrees

@@ -16,9 +16,71 @@ PARSERS = {
     "rule": lambda text: excluded_patterns(text, EVENTS),
 }
 PIECES = {
-    "formula": ["a", "b", "c", ".", "1", "2", "+", "-", "*", ":", "^", "(", ")", "'a'", '"', "~", "x", "999", "²"],
-    "polynomial": ["p[yes,no,+]", "p[a=yes]", "p[no,no,no]", "p[", "]", "+", "-", "*", "/", "^", "**", "(", ")", "=", ";", "0", "2", "0.5", "1e999", "99", "x", ","],
-    "rule": ["a", "b", "c", "->", "<->", "→", "&", "|", "not", "~", "(", ")", ";", "=", "yes", "true", "`", "x"],
+    "formula": [
+        "a",
+        "b",
+        "c",
+        ".",
+        "1",
+        "2",
+        "+",
+        "-",
+        "*",
+        ":",
+        "^",
+        "(",
+        ")",
+        "'a'",
+        '"',
+        "~",
+        "x",
+        "999",
+        "²",
+    ],
+    "polynomial": [
+        "p[yes,no,+]",
+        "p[a=yes]",
+        "p[no,no,no]",
+        "p[",
+        "]",
+        "+",
+        "-",
+        "*",
+        "/",
+        "^",
+        "**",
+        "(",
+        ")",
+        "=",
+        ";",
+        "0",
+        "2",
+        "0.5",
+        "1e999",
+        "99",
+        "x",
+        ",",
+    ],
+    "rule": [
+        "a",
+        "b",
+        "c",
+        "->",
+        "<->",
+        "→",
+        "&",
+        "|",
+        "not",
+        "~",
+        "(",
+        ")",
+        ";",
+        "=",
+        "yes",
+        "true",
+        "`",
+        "x",
+    ],
 }
 
 
@@ -35,7 +97,9 @@ def test_any_text_ends_in_a_result_or_an_input_error(kind, data):
 
 
 @pytest.mark.parametrize("kind", PARSERS)
-@pytest.mark.parametrize("text", ["__import__('pathlib').Path('taken').touch()", "(" * 5000 + "a", "a" * 300_000, "((2^99)^99)^99"])
+@pytest.mark.parametrize(
+    "text", ["__import__('pathlib').Path('taken').touch()", "(" * 5000 + "a", "a" * 300_000, "((2^99)^99)^99"]
+)
 def test_text_is_never_evaluated_and_cannot_run_away(kind, text):
     with pytest.raises(cb.InputError):
         PARSERS[kind](text)

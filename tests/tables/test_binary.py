@@ -7,7 +7,9 @@ import crossbayes as cb
 pytestmark = pytest.mark.parametrize("method", [cb.Implicative, cb.Linkset])
 
 
-@pytest.mark.parametrize(("no", "yes"), [("no", "yes"), ("0", "1"), ("FALSE", "TRUE"), ("n", "y"), (False, True)])
+@pytest.mark.parametrize(
+    ("no", "yes"), [("no", "yes"), ("0", "1"), ("FALSE", "TRUE"), ("n", "y"), (False, True)]
+)
 def test_the_positive_level_is_recognised_in_either_order(method, no, yes):
     model = method(cb.Table([[1, 2], [3, 4]], {"a": [yes, no], "b": [no, yes]}))
     assert model.positive == {"a": [str(yes)], "b": [str(yes)]}

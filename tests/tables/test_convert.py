@@ -34,7 +34,11 @@ def test_every_container_gives_the_same_counts(data):
 
 def test_categorical_order_and_unused_levels_are_kept():
     cases = CASES.astype({"size": pd.CategoricalDtype(["small", "medium", "big"])})
-    for data in (cases, pd.crosstab(cases["size"], cases["sold"]), pd.crosstab(cases["size"], cases["sold"], dropna=False)):
+    for data in (
+        cases,
+        pd.crosstab(cases["size"], cases["sold"]),
+        pd.crosstab(cases["size"], cases["sold"], dropna=False),
+    ):
         assert cb.as_table(data).levels["size"] == ("small", "medium", "big")
     assert cb.as_table(cases["size"]).values.tolist() == [1, 0, 3]
 

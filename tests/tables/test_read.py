@@ -26,7 +26,11 @@ def sample(name, **options):
 
 def titanic_cases(times=1):
     frame = load("titanic").to_frame()
-    return frame.loc[frame.index.repeat(frame.pop("count") * times)].sample(frac=1, random_state=0).reset_index(drop=True)
+    return (
+        frame.loc[frame.index.repeat(frame.pop("count") * times)]
+        .sample(frac=1, random_state=0)
+        .reset_index(drop=True)
+    )
 
 
 def assert_same_counts(table, expected, times=1):
@@ -62,7 +66,10 @@ def test_the_details_of_the_awkward_files():
     assert sample("cases_typed_by_hand").variables == ("fever", "cough")
     assert sample("huge_counts").n == 4_048_878_857
     assert sample("quantities_not_binary").n == 5
-    assert sample("markup_in_labels").levels == {"group": ("<b>A</b> & co", "B/C"), "answer": ("=1+1", "$x^$")}
+    assert sample("markup_in_labels").levels == {
+        "group": ("<b>A</b> & co", "B/C"),
+        "answer": ("=1+1", "$x^$"),
+    }
 
 
 def test_homologous_variables_are_aligned_by_label_and_padded():
@@ -90,7 +97,9 @@ def test_a_clean_file_gives_no_notice():
         assert read(COUNTS) == EXPECTED
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "latin-1"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "latin-1"]
+)
 @pytest.mark.parametrize("separator", [",", ";", "\t", "|"])
 def test_encodings_and_separators(encoding, separator):
     assert read(COUNTS.replace(",", separator).replace("\n", "\r\n").encode(encoding)) == EXPECTED
@@ -239,14 +248,19 @@ def test_faults_far_down_a_long_file_are_treated_like_those_at_its_top():
 
 
 def test_a_wide_survey_needs_variables_and_then_reads():
-    frame = pd.DataFrame(np.random.default_rng(0).integers(1, 6, (2500, 200)), columns=[f"q{k}" for k in range(200)])
+    frame = pd.DataFrame(
+        np.random.default_rng(0).integers(1, 6, (2500, 200)), columns=[f"q{k}" for k in range(200)]
+    )
     frame.to_csv("wide.csv", index=False)
     with pytest.raises(cb.InputError, match="variables="):
         cb.read_table("wide.csv")
     chosen = ["q7", "q3", "q150", "q199", "q0", "q42"]
     table = cb.read_table("wide.csv", variables=chosen)
     assert table.n == 2500
-    assert table.margin("q7", "q199").values.tolist() == pd.crosstab(frame["q7"], frame["q199"]).to_numpy().tolist()
+    assert (
+        table.margin("q7", "q199").values.tolist()
+        == pd.crosstab(frame["q7"], frame["q199"]).to_numpy().tolist()
+    )
 
 
 def test_chunks_add_up_whatever_their_size(monkeypatch):
@@ -259,9 +273,50 @@ def test_chunks_add_up_whatever_their_size(monkeypatch):
 
 @settings(max_examples=400)
 @given(
-    st.lists(st.lists(st.sampled_from(["a", "B", "b", "1", "0", "12", "1.5", "-3", "", " ", "count", "Total", "NA", '"', "id", "é", "1,2", "all", "n", "²"]), min_size=1, max_size=4), max_size=6),
+    st.lists(
+        st.lists(
+            st.sampled_from(
+                [
+                    "a",
+                    "B",
+                    "b",
+                    "1",
+                    "0",
+                    "12",
+                    "1.5",
+                    "-3",
+                    "",
+                    " ",
+                    "count",
+                    "Total",
+                    "NA",
+                    '"',
+                    "id",
+                    "é",
+                    "1,2",
+                    "all",
+                    "n",
+                    "²",
+                ]
+            ),
+            min_size=1,
+            max_size=4,
+        ),
+        max_size=6,
+    ),
     st.sampled_from([",", ";", "\t", " "]),
-    st.sampled_from([{}, {}, {"layout": "crosstab"}, {"layout": "counts"}, {"layout": "cases"}, {"header": False}, {"header": True}, {"variables": ["a"]}]),
+    st.sampled_from(
+        [
+            {},
+            {},
+            {"layout": "crosstab"},
+            {"layout": "counts"},
+            {"layout": "cases"},
+            {"header": False},
+            {"header": True},
+            {"variables": ["a"]},
+        ]
+    ),
 )
 def test_any_rows_end_in_a_table_or_an_input_error(rows, separator, options):
     try:

@@ -5,8 +5,16 @@ from support import load
 import crossbayes as cb
 
 SIZES = {
-    "three_questions": 100, "religion": 1524, "pearson": 30, "pcr": 6_469_001, "clinicians": 859, "titanic": 2201,
-    "resume_chicago": 2704, "gss_abortion": 3218, "gss_policy": 1411, "vision_women": 7477,
+    "three_questions": 100,
+    "religion": 1524,
+    "pearson": 30,
+    "pcr": 6_469_001,
+    "clinicians": 859,
+    "titanic": 2201,
+    "resume_chicago": 2704,
+    "gss_abortion": 3218,
+    "gss_policy": 1411,
+    "vision_women": 7477,
 }
 LEVELS = {"a": ["x", "y"], "b": ["x", "y"]}
 
@@ -26,7 +34,9 @@ def test_counts_are_labelled_int64_and_cannot_be_changed():
 
 def test_margin_and_where_agree_with_xarray():
     table = load("titanic")
-    assert table.margin("survived", "sex").counts.equals(table.counts.sum(["class", "age"]).transpose("survived", "sex"))
+    assert table.margin("survived", "sex").counts.equals(
+        table.counts.sum(["class", "age"]).transpose("survived", "sex")
+    )
     kept = table.where({"age": "Adult", "class": ["2nd", "1st"]})
     assert kept.counts.equals(table.counts.sel({"age": "Adult", "class": ["2nd", "1st"]}, drop=True))
 

@@ -18,7 +18,10 @@ def blank(*shape, **options):
 
 def positive(subscripts, size=3):
     """A random positive array that is a product of factors, as in "ab,bc->abc"."""
-    return np.einsum(subscripts, *(RNG.uniform(0.3, 2, [size] * len(part)) for part in subscripts.split("->")[0].split(",")))
+    return np.einsum(
+        subscripts,
+        *(RNG.uniform(0.3, 2, [size] * len(part)) for part in subscripts.split("->")[0].split(",")),
+    )
 
 
 def rates(*chances):
@@ -49,14 +52,26 @@ CATALOGUE = [
     ("homogeneity", {"given": "a"}, positive("a,b->ab")),
     ("homogeneity", {"given": "a", "weights": {("A", "C"): 2}}, rates(0.3, 0.3, 0.9)),
     ("constant_probability", {"given": "a", "outcome": "A", "value": 0.3}, rates(0.3, 0.3, 0.3)),
-    ("constant_probability", {"given": "a", "outcome": "A", "value": 0.3, "weights": (1, 5)}, rates(0.3, 0.3, 0.3)),
+    (
+        "constant_probability",
+        {"given": "a", "outcome": "A", "value": 0.3, "weights": (1, 5)},
+        rates(0.3, 0.3, 0.3),
+    ),
     ("actuarial", {"given": "a", "outcome": "A"}, rates(0.2, 1 - 0.8**2, 1 - 0.8**3)),
-    ("actuarial", {"given": "a", "outcome": "A", "sizes": [2, 3, 4]}, rates(1 - 0.8**2, 1 - 0.8**3, 1 - 0.8**4)),
+    (
+        "actuarial",
+        {"given": "a", "outcome": "A", "sizes": [2, 3, 4]},
+        rates(1 - 0.8**2, 1 - 0.8**3, 1 - 0.8**4),
+    ),
     ("proportional_rates", {"given": "a", "outcome": "A"}, rates(0.2, 0.4, 0.3, 0.6)),
     ("proportional_rates", {"given": ["a", "b"], "outcome": "A"}, rates([0.2, 0.4], [0.3, 0.6])),
     ("independence", {}, positive("a,b,c->abc")),
     ("independence", {"given": "b"}, positive("a,b,c->abc")),
-    ("independence", {"variables": ["a", "c"]}, np.einsum("a,c,acb->abc", [1, 2], [3, 1], RNG.dirichlet([1, 1], (2, 2)))),
+    (
+        "independence",
+        {"variables": ["a", "c"]},
+        np.einsum("a,c,acb->abc", [1, 2], [3, 1], RNG.dirichlet([1, 1], (2, 2))),
+    ),
     ("minors", {}, positive("a,b->ab")),
     ("adjacent_minors", {}, positive("a,b->ab")),
     ("conditional_independence", {"variables": ["a", "c"]}, positive("ab,bc->abc")),
@@ -76,11 +91,16 @@ CATALOGUE = [
     ("no_three_way", {"basis": "lattice", "given": ["a", "b"]}, positive("ab,bc,ac->abc")),
     ("p[A, A] = 2 * p[b=C]^2; p[C, A] - p[C, C]", {}, np.array([[0.32, 0.12], [0.28, 0.28]])),
 ]
-each_hypothesis = pytest.mark.parametrize(("name", "options", "weights"), CATALOGUE, ids=[f"{n}-{'-'.join(o)}" for n, o, _ in CATALOGUE])
+each_hypothesis = pytest.mark.parametrize(
+    ("name", "options", "weights"), CATALOGUE, ids=[f"{n}-{'-'.join(o)}" for n, o, _ in CATALOGUE]
+)
 
 
 def relative_q(model, weights):
-    return model._potential.q(model._cells.normalised(np.atleast_2d(weights.ravel()[model._cells.index]))) / model.q_mean
+    return (
+        model._potential.q(model._cells.normalised(np.atleast_2d(weights.ravel()[model._cells.index])))
+        / model.q_mean
+    )
 
 
 @each_hypothesis
@@ -124,7 +144,10 @@ def test_the_directed_model_is_equation_17_with_its_errata():
     table = blank(2, 2, 2, 2)
     p = cb.CellSymbols(table)
     expected = {p[a, "A", "A", :] * p[a, "C", "C", :] - p[a, "A", "C", :] * p[a, "C", "A", :] for a in "AC"}
-    expected |= {p["A", b, c, "A"] * p["C", b, c, "C"] - p["A", b, c, "C"] * p["C", b, c, "A"] for b, c in itertools.product("AC", repeat=2)}
+    expected |= {
+        p["A", b, c, "A"] * p["C", b, c, "C"] - p["A", b, c, "C"] * p["C", b, c, "A"]
+        for b, c in itertools.product("AC", repeat=2)
+    }
     assert set(cb.DeFinetti(table, "directed", edges=DIAMOND).residuals) == expected
 
 
@@ -134,7 +157,9 @@ def test_sympy_text_and_sums_give_the_same_potential():
     minor = p["first", "success"] - p["first", :] * p(outcome="success")
     text = "p[first,success] = p[first,+] * p[outcome=success]"
     for source in (minor, text, str(minor), sympy.Eq(sympy.sqrt(2) * minor, 0), [minor, 0.5 * minor]):
-        assert relative_q(cb.DeFinetti(table, source), table.values) == pytest.approx(relative_q(cb.DeFinetti(table, "independence"), table.values))
+        assert relative_q(cb.DeFinetti(table, source), table.values) == pytest.approx(
+            relative_q(cb.DeFinetti(table, "independence"), table.values)
+        )
     mixed = cb.DeFinetti(table, 3 * cb.Hypothesis(text) + cb.Hypothesis("independence", form="log"))
     assert mixed.q_mean == pytest.approx(3 / 140 + np.pi**2 / 6)
 
@@ -151,7 +176,9 @@ def test_a_coloured_graph_and_a_matrix_can_be_the_hypothesis():
 def test_the_log_form_does_not_depend_on_the_order_of_levels():
     table = load("gss_policy").margin("environment", "old", "unemployment")
     other = cb.as_table(table, levels={"old": table.levels["old"][::-1]})
-    first, second = (relative_q(cb.DeFinetti(t, "no_three_way", form="log"), t.values) for t in (table, other))
+    first, second = (
+        relative_q(cb.DeFinetti(t, "no_three_way", form="log"), t.values) for t in (table, other)
+    )
     assert first == pytest.approx(second)
     assert "Order of levels" in repr(cb.DeFinetti(table, "no_three_way"))
 
@@ -174,10 +201,14 @@ def test_a_lattice_basis_generates_the_whole_lattice():
 
 @pytest.mark.skipif(bases.find_4ti2("markov") is None, reason="4ti2 is not installed")
 def test_4ti2s_bases_have_their_known_sizes_and_a_saved_fit_needs_it_no_more(monkeypatch):
-    sizes = {basis: len(cb.DeFinetti(blank(3, 3), "independence", basis=basis).residuals) for basis in bases.BASES}
+    sizes = {
+        basis: len(cb.DeFinetti(blank(3, 3), "independence", basis=basis).residuals) for basis in bases.BASES
+    }
     assert sizes == {"lattice": 4, "markov": 9, "groebner": 9, "graver": 15}
     assert len(cb.DeFinetti(blank(3, 3, 3), "no_three_way", basis="markov").residuals) == 81
-    cb.DeFinetti(blank(3, 3), "independence", basis="graver", concentration=1).fit(random_seed=1).save("fit.nc")
+    cb.DeFinetti(blank(3, 3), "independence", basis="graver", concentration=1).fit(random_seed=1).save(
+        "fit.nc"
+    )
     monkeypatch.setattr(bases, "_4TI2_SECONDS", 0.5)
     with pytest.raises(cb.InputError, match="too large to build"):
         cb.DeFinetti(blank(4, 4, 4), "no_three_way", basis="graver")

@@ -23,8 +23,22 @@ REFERENCE = [
     ("pearson", "homogeneity", "sample", 0.05, 0.01, {1: -0.190, 10: -1.201, 100: -1.678, 1e4: -1.761}),
     ("pearson", "independence", None, 0.05, 0.01, {1: -0.401, 10: -1.532, 100: -1.988, 1e4: -2.09}),
     ("pcr", "reversibility", "true", 0.1, 0.06, {1: 0.466, 100: 3.085, 1e4: 7.54}),
-    ("pcr", "reverse_complement", "true", 0.1, 0.06, {100: 9.73, 1e4: 23.08, 1e6: 36.58, 1e7: 41.16, 1e8: 28.12, 1e9: -53.83}),
-    ("haberman_abortion", "no_three_way", None, 0.05, 0.06, {1: 0.356, 10: 1.03, 100: 1.50, 1e3: 0.80, 1e4: -2.10}),
+    (
+        "pcr",
+        "reverse_complement",
+        "true",
+        0.1,
+        0.06,
+        {100: 9.73, 1e4: 23.08, 1e6: 36.58, 1e7: 41.16, 1e8: 28.12, 1e9: -53.83},
+    ),
+    (
+        "haberman_abortion",
+        "no_three_way",
+        None,
+        0.05,
+        0.06,
+        {1: 0.356, 10: 1.03, 100: 1.50, 1e3: 0.80, 1e4: -2.10},
+    ),
 ]
 
 
@@ -44,12 +58,20 @@ def pearson_grid(concentration):
 def assert_meets(summary, expected, own_error):
     points = summary.loc[list(expected)]
     assert points["reliable"].all()
-    assert (np.abs(points["log_bf"] - list(expected.values())) <= 3 * np.hypot(points["mcse"], own_error)).all()
+    assert (
+        np.abs(points["log_bf"] - list(expected.values())) <= 3 * np.hypot(points["mcse"], own_error)
+    ).all()
 
 
-@pytest.mark.parametrize(("source", "name", "given", "allowed", "own_error", "expected"), REFERENCE, ids=[r[1] for r in REFERENCE])
+@pytest.mark.parametrize(
+    ("source", "name", "given", "allowed", "own_error", "expected"), REFERENCE, ids=[r[1] for r in REFERENCE]
+)
 def test_the_reference_bayes_factors(source, name, given, allowed, own_error, expected):
-    summary = cb.DeFinetti(table_of(source), name, given=given).bayes_factors(list(expected), random_seed=1).summary()
+    summary = (
+        cb.DeFinetti(table_of(source), name, given=given)
+        .bayes_factors(list(expected), random_seed=1)
+        .summary()
+    )
     assert_meets(summary, expected, own_error)
     assert summary["mcse"].max() <= allowed
     np.testing.assert_allclose(summary["log_bf"], summary["stepping_stone"], atol=0.1)
@@ -86,7 +108,12 @@ def test_the_closed_form_limits(source, name, given, limit):
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("symmetry", {"base": 1.5}), ("independence", {"form": "log"}), ("homogeneity", {"given": "a", "base": [[1, 2, 3]] * 3}), ("independence", {"base": 2})],
+    [
+        ("symmetry", {"base": 1.5}),
+        ("independence", {"form": "log"}),
+        ("homogeneity", {"given": "a", "base": [[1, 2, 3]] * 3}),
+        ("independence", {"base": 2}),
+    ],
 )
 def test_the_curve_reaches_its_closed_form(name, options):
     table = cb.Table([[9, 2, 4], [5, 7, 1], [3, 3, 8]], dict.fromkeys("ab", ("x", "y", "z")))
@@ -102,34 +129,54 @@ def test_a_curve_with_no_closed_form_settles_on_the_savage_dickey_ratio():
     assert curve.limit.log_bf == pytest.approx(stats.beta.logpdf(0.5, 9, 13), abs=3 * curve.limit.mcse)
     posterior = curve.concentration_posterior(1, 1e8)
     assert posterior.sum().tolist() == pytest.approx([1, 1])
-    np.testing.assert_allclose(np.ptp(np.log(posterior["posterior"] / posterior["prior"]) - curve.summary()["log_bf"]), 0, atol=1e-9)
+    np.testing.assert_allclose(
+        np.ptp(np.log(posterior["posterior"] / posterior["prior"]) - curve.summary()["log_bf"]), 0, atol=1e-9
+    )
 
 
 def test_a_curve_that_does_not_settle_says_so():
     with pytest.warns(cb.ReliabilityWarning, match="had not settled"):
-        curve = cb.DeFinetti(load("pcr"), "reversibility", given="true").bayes_factors(particles=128, target_error=1, random_seed=1)
+        curve = cb.DeFinetti(load("pcr"), "reversibility", given="true").bayes_factors(
+            particles=128, target_error=1, random_seed=1
+        )
     assert (curve.settled, curve.limit) == (False, None)
 
 
 def test_a_small_base_shape_is_tempered_correctly():
     def mean_weight(a, b):
-        return integrate.quad(lambda p: np.exp(-20 * (p - 0.5) ** 2 / (0.25 / 1.6)), 0, 1, weight="alg", wvar=(a - 1, b - 1))[0] / special.beta(a, b)
+        return integrate.quad(
+            lambda p: np.exp(-20 * (p - 0.5) ** 2 / (0.25 / 1.6)), 0, 1, weight="alg", wvar=(a - 1, b - 1)
+        )[0] / special.beta(a, b)
 
-    point = cb.DeFinetti(binary_table([0, 6]), "p[yes] = 0.5", base=0.3).bayes_factors([20], random_seed=1).summary().iloc[0]
-    assert point["log_bf"] == pytest.approx(np.log(mean_weight(6.3, 0.3) / mean_weight(0.3, 0.3)), abs=3.5 * point["mcse"])
+    point = (
+        cb.DeFinetti(binary_table([0, 6]), "p[yes] = 0.5", base=0.3)
+        .bayes_factors([20], random_seed=1)
+        .summary()
+        .iloc[0]
+    )
+    assert point["log_bf"] == pytest.approx(
+        np.log(mean_weight(6.3, 0.3) / mean_weight(0.3, 0.3)), abs=3.5 * point["mcse"]
+    )
 
 
 def test_nuts_at_each_rung_is_right_or_marked_unreliable():
     expected = {1: -0.401, 10: -1.532, 100: -1.988, 1e4: -2.09, 1e6: -2.1027}
     with pytest.warns(cb.ReliabilityWarning, match="did not mix"):
-        summary = cb.DeFinetti(load("pearson"), "independence").bayes_factors(list(expected), method="nuts", random_seed=2).summary()
+        summary = (
+            cb.DeFinetti(load("pearson"), "independence")
+            .bayes_factors(list(expected), method="nuts", random_seed=2)
+            .summary()
+        )
     assert summary["reliable"].is_monotonic_decreasing
     assert summary["reliable"][100]
     assert_meets(summary, {b: value for b, value in expected.items() if summary["reliable"][b]}, 0.01)
 
 
 def test_the_curve_does_not_depend_on_the_cores():
-    one, two = (shared_fit("definetti").model.bayes_factors([5], cores=cores, random_seed=1).summary() for cores in (1, 2))
+    one, two = (
+        shared_fit("definetti").model.bayes_factors([5], cores=cores, random_seed=1).summary()
+        for cores in (1, 2)
+    )
     assert one.equals(two)
 
 
@@ -144,14 +191,18 @@ def test_each_sampler_meets_the_posterior_by_quadrature(sampler):
 @pytest.mark.parametrize("sampler", ["metropolis", "langevin"])
 def test_the_papers_samplers_agree_with_nuts_on_a_larger_table(sampler):
     model = cb.DeFinetti(load("three_questions"), "independence", concentration=20)
-    assert_means_agree(*(model.fit(sampler=s, random_seed=1).idata["posterior"]["p"].values for s in ("nuts", sampler)))
+    assert_means_agree(
+        *(model.fit(sampler=s, random_seed=1).idata["posterior"]["p"].values for s in ("nuts", sampler))
+    )
 
 
 def test_the_prior_includes_the_potential():
     first, second, prior, _, evidence = pearson_grid(3)
     fit = shared_fit("definetti").model.fit(random_seed=1)
     idata, mean_q = fit.add_groups("prior", "log_prior"), (prior * (first - second) ** 2).sum()
-    assert float(idata["prior"]["Q"].mean()) == pytest.approx(mean_q, abs=4 * float(idata["prior"]["Q"].std()) / np.sqrt(2000))
+    assert float(idata["prior"]["Q"].mean()) == pytest.approx(
+        mean_q, abs=4 * float(idata["prior"]["Q"].std()) / np.sqrt(2000)
+    )
     np.testing.assert_allclose(idata["log_prior"]["p"], -18 * idata["posterior"]["Q"])
     departure = fit.model.departure([3], random_seed=1).iloc[0]
     assert departure["departure"] == pytest.approx(np.sqrt(mean_q), abs=4 * departure["mcse"])
@@ -164,7 +215,9 @@ def test_the_prior_sample_size_predicts_the_shrinkage():
     model = cb.DeFinetti(table, "homogeneity", given="sample", concentration=400)
     cases = model.prior_sample_size().loc["first", "prior_cases"]
     assert cases == pytest.approx(2 * 400 * 6 * 0.3 * 0.7)
-    assert model.fit(random_seed=1).probabilities()["mean"].iloc[0] == pytest.approx((300 + 0.4 * cases) / (1000 + cases), abs=0.003)
+    assert model.fit(random_seed=1).probabilities()["mean"].iloc[0] == pytest.approx(
+        (300 + 0.4 * cases) / (1000 + cases), abs=0.003
+    )
     with pytest.raises(cb.InputError, match="departure"):
         cb.DeFinetti(table, "independence").prior_sample_size()
 
@@ -172,8 +225,16 @@ def test_the_prior_sample_size_predicts_the_shrinkage():
 @pytest.mark.parametrize("coordinates", [kernel.ROOTS, kernel.LOGS, kernel.SOFT])
 @pytest.mark.parametrize("given", [None, "a"])
 def test_the_kernel_is_the_pymc_model(coordinates, given):
-    hypothesis = cb.Hypothesis("independence") + 0.1 * cb.Hypothesis("no_three_way", form="log") + "p[b=yes]^3 = 0.2"
-    model = cb.DeFinetti(binary_table([9, 4, 3, 6, 2, 5, 4, 7]), hypothesis, given=given, base=np.arange(1, 9) / 2, concentration=7)
+    hypothesis = (
+        cb.Hypothesis("independence") + 0.1 * cb.Hypothesis("no_three_way", form="log") + "p[b=yes]^3 = 0.2"
+    )
+    model = cb.DeFinetti(
+        binary_table([9, 4, 3, 6, 2, 5, 4, 7]),
+        hypothesis,
+        given=given,
+        base=np.arange(1, 9) / 2,
+        concentration=7,
+    )
     tempered = kernel.Tempered(model._potential, model._cells.counts, "nuts")
     tempered.coordinates, shapes = coordinates, tempered.shapes
 
@@ -204,7 +265,9 @@ def test_gunel_and_dickeys_plans():
         "hypergeometric": 11 * stats.hypergeom.pmf(a, n, 18, 10),
     }
     found = cb.gunel_dickey(load("pearson"))["log_bf"]
-    assert found.to_dict() == pytest.approx({plan: np.log(value) for plan, value in expected.items()}, abs=1e-4)
+    assert found.to_dict() == pytest.approx(
+        {plan: np.log(value) for plan, value in expected.items()}, abs=1e-4
+    )
     assert "hypergeometric" not in cb.gunel_dickey(load("vision_women")).index
     with pytest.raises(cb.InputError, match="two variables"):
         cb.gunel_dickey(load("religion"))

@@ -4,7 +4,15 @@ import arviz as az
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_kernel_is_the_model, binary_table, load, reference, shared_fit, softplus_gammas, split_sum
+from support import (
+    assert_kernel_is_the_model,
+    binary_table,
+    load,
+    reference,
+    shared_fit,
+    softplus_gammas,
+    split_sum,
+)
 
 import crossbayes as cb
 from crossbayes.inference.dirichlet import gamma_density
@@ -35,7 +43,10 @@ def test_the_reference_bounds(name):
     for side in ("lower", "upper"):
         np.testing.assert_allclose(default[side], expected[side], atol=0.03)
         np.testing.assert_allclose(precise[side], expected[side], atol=0.01)
-        assert ((default[side] - precise[side]).abs() <= 4 * np.hypot(default[f"{side}_mcse"], precise[f"{side}_mcse"])).all()
+        assert (
+            (default[side] - precise[side]).abs()
+            <= 4 * np.hypot(default[f"{side}_mcse"], precise[f"{side}_mcse"])
+        ).all()
 
 
 def test_the_minimum_can_lie_inside_the_segment():
@@ -50,13 +61,22 @@ def test_the_minimum_can_lie_inside_the_segment():
     [
         ([17, 61, 1, 1, 7, 0, 0, 13], None, 1, 0.5),
         ([3, 2, 2, 1, 2, 1, 1, 1], None, 4, 0.1),
-        ([0, 4, 3, 1, 2, 0, 0, 2], [{"a": "no", "b": "no", "c": "no"}, {"a": "yes", "b": "yes", "c": "no"}], 2, 0.2),
+        (
+            [0, 4, 3, 1, 2, 0, 0, 2],
+            [{"a": "no", "b": "no", "c": "no"}, {"a": "yes", "b": "yes", "c": "no"}],
+            2,
+            0.2,
+        ),
     ],
 )
 def test_the_bounds_hold_every_prior_and_some_prior_comes_close(counts, zeros, strength, degree):
     table, rng = binary_table(counts, structural_zeros=zeros), np.random.default_rng(0)
     bounds, live = exact_fit(table, strength=strength).bounds(degree), np.flatnonzero(table.admissible)
-    shares = [np.eye(len(live))[list(chosen)].mean(axis=0) for k in (1, 2, 3) for chosen in itertools.combinations(range(len(live)), k)]
+    shares = [
+        np.eye(len(live))[list(chosen)].mean(axis=0)
+        for k in (1, 2, 3)
+        for chosen in itertools.combinations(range(len(live)), k)
+    ]
     found = []
     for share in [*shares, *rng.dirichlet(np.full(len(live), 0.3), 20)]:
         prior = np.zeros(8)
@@ -80,7 +100,9 @@ def test_a_projection_of_the_fit_is_the_fit_of_the_margin():
     projected = exact_fit(load("three_questions")).bounds(variables=["c", "b"])
     direct = exact_fit(load("three_questions").margin("c", "b")).bounds()
     assert projected["n"].equals(direct["n"])
-    np.testing.assert_allclose(projected[["lower", "upper"]], direct[["lower", "upper"]], atol=4 * 0.5 * np.sqrt(2 / 100_000))
+    np.testing.assert_allclose(
+        projected[["lower", "upper"]], direct[["lower", "upper"]], atol=4 * 0.5 * np.sqrt(2 / 100_000)
+    )
 
 
 def test_the_named_priors_are_their_dirichlet_posteriors():
@@ -88,7 +110,11 @@ def test_the_named_priors_are_their_dirichlet_posteriors():
     fit, rng = exact_fit(binary_table(counts), draws=10_000), np.random.default_rng(1)
     compared = fit.compare_priors()
     for name, weight in {"haldane": 0, "perks": 1 / 8, "jeffreys": 0.5, "bayes_laplace": 1}.items():
-        np.testing.assert_allclose(compared[name], (direct_deltas(counts, weight, rng) >= 0.5).mean(axis=0), atol=4 * 0.5 * np.sqrt(2 / 40_000))
+        np.testing.assert_allclose(
+            compared[name],
+            (direct_deltas(counts, weight, rng) >= 0.5).mean(axis=0),
+            atol=4 * 0.5 * np.sqrt(2 / 40_000),
+        )
     theta = fit.posterior("110")["posterior"]["theta"].sel(pattern="110").values.ravel()
     assert stats.kstest(theta, stats.beta(1, 100).cdf).pvalue > 0.001
     assert len(az.summary(fit.posterior({"110": 1, "101": 3}))) == 16
@@ -97,7 +123,12 @@ def test_the_named_priors_are_their_dirichlet_posteriors():
 
 def test_the_four_verdicts():
     verdicts = shared_fit("implicative").summary()["verdict"]
-    assert verdicts[["0100", "1111", "0011", "1110"]].tolist() == ["quasi-absent", "over-represented", "in between", "too little data"]
+    assert verdicts[["0100", "1111", "0011", "1110"]].tolist() == [
+        "quasi-absent",
+        "over-represented",
+        "in between",
+        "too little data",
+    ]
 
 
 def test_structural_zeros_get_no_prior_mass():
@@ -126,15 +157,29 @@ def test_the_kernel_is_the_pymc_model():
         theta, _ = split_sum(gammas[:-1], 1)
         total, weight = gammas.sum(), gammas[-1] / gammas.sum()
         jacobian = -(len(x) - 1) * np.log(total) - (len(x) - 2) * np.log(1 - weight)
-        return {"theta_observed": theta, "prior_weight": weight}, log_slopes.sum() + jacobian + stats.gamma.logpdf(total, 101.5)
+        return {
+            "theta_observed": theta,
+            "prior_weight": weight,
+        }, log_slopes.sum() + jacobian + stats.gamma.logpdf(total, 101.5)
 
     assert_kernel_is_the_model(gamma_density(np.array([17, 61, 1, 1, 7, 13, 1.5])), model.build(), values_at)
 
 
-@pytest.mark.parametrize(("prior", "name", "shapes"), [("110", "theta_supported", [17, 61, 1, 1, 7, 1, 13]), ("jeffreys", "theta", np.array([17, 61, 1, 1, 7, 0, 0, 13]) + 0.5)])
+@pytest.mark.parametrize(
+    ("prior", "name", "shapes"),
+    [
+        ("110", "theta_supported", [17, 61, 1, 1, 7, 1, 13]),
+        ("jeffreys", "theta", np.array([17, 61, 1, 1, 7, 0, 0, 13]) + 0.5),
+    ],
+)
 def test_the_model_under_one_prior_has_the_conjugate_posterior(prior, name, shapes):
     from pymc.model.transform.conditioning import remove_value_transforms
 
-    logp = remove_value_transforms(cb.Implicative(load("three_questions")).build(prior=prior)).compile_logp(mode="FAST_COMPILE")
-    gaps = [logp({name: theta}) - stats.dirichlet.logpdf(theta, shapes) for theta in np.random.default_rng(0).dirichlet(shapes, 3)]
+    logp = remove_value_transforms(cb.Implicative(load("three_questions")).build(prior=prior)).compile_logp(
+        mode="FAST_COMPILE"
+    )
+    gaps = [
+        logp({name: theta}) - stats.dirichlet.logpdf(theta, shapes)
+        for theta in np.random.default_rng(0).dirichlet(shapes, 3)
+    ]
     assert np.ptp(gaps) < 1e-8

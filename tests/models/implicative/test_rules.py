@@ -61,7 +61,9 @@ def test_the_nested_summaries_of_the_three_questions():
     assert nested["entering"].tolist() == ["101, 110", "011", "010", "000"]
     assert excluded(model, nested["rules"].iloc[0]) == excluded(model, "a & b -> c; a & c -> b")
     assert excluded(model, nested["rules"].iloc[-1]) == excluded(model, "b <-> a & c; not a -> c")
-    np.testing.assert_allclose(model.describe(variables=["b", "c"])["delta"], [-0.13, 0.04, 0.73, -0.24], atol=0.005)
+    np.testing.assert_allclose(
+        model.describe(variables=["b", "c"])["delta"], [-0.13, 0.04, 0.73, -0.24], atol=0.005
+    )
 
 
 def test_ties_are_decided_exactly():
@@ -75,7 +77,9 @@ def test_ties_are_decided_exactly():
 def test_support_confidence_and_lift():
     rule = cb.Implicative(load("religion").margin("prays", "church")).rules().iloc[0]
     assert (rule["rule"], rule["counter_examples"]) == ("prays → church", 26)
-    assert rule[["support", "confidence", "lift"]].tolist() == pytest.approx([118 / 1524, 118 / 144, 118 / 144 / (531 / 1524)])
+    assert rule[["support", "confidence", "lift"]].tolist() == pytest.approx(
+        [118 / 1524, 118 / 144, 118 / 144 / (531 / 1524)]
+    )
 
 
 def test_rules_use_the_users_names_and_read_back():
@@ -95,7 +99,8 @@ def test_a_joint_probability_is_bracketed_by_what_single_priors_give():
     answer = fit.query("prays -> church")
     broken = sorted(excluded(fit.model, "prays -> church"))
     singles = [
-        float((fit.posterior(prior)["posterior"]["delta"].sel(pattern=broken) >= 0.5).all("pattern").mean()) for prior in fit.bounds().index
+        float((fit.posterior(prior)["posterior"]["delta"].sel(pattern=broken) >= 0.5).all("pattern").mean())
+        for prior in fit.bounds().index
     ]
     assert (answer.holds, answer.counter_examples, answer.n_patterns) == (True, 26, 4)
     assert answer.lower <= answer.lower_attained <= min(singles) + 1e-9
@@ -108,7 +113,11 @@ def test_a_joint_probability_is_bracketed_by_what_single_priors_give():
 
 def test_pairwise_rules_are_those_of_each_margin():
     fit = shared_fit("implicative")
-    expected = {rule for pair in itertools.combinations(NAMES.values(), 2) for rule in fit.rules(variables=pair)["rule"]}
+    expected = {
+        rule
+        for pair in itertools.combinations(NAMES.values(), 2)
+        for rule in fit.rules(variables=pair)["rule"]
+    }
     assert set(fit.pairwise_rules()["rule"]) == expected != set()
 
 
@@ -117,7 +126,9 @@ def test_the_rules_exclude_exactly_the_quasi_absent_patterns(counts, degree, emp
     zeros = (counts == 0).reshape([2] * (len(counts).bit_length() - 1)) if empty_is_impossible else None
     model = cb.Implicative(binary_table(counts, structural_zeros=zeros))
     described = model.describe(degree)
-    assert excluded(model, "; ".join(model.rules(degree, max_rules=None)["rule"])) == set(described.index[described["quasi_absent"]])
+    assert excluded(model, "; ".join(model.rules(degree, max_rules=None)["rule"])) == set(
+        described.index[described["quasi_absent"]]
+    )
 
 
 @given(binary_counts(least=3, high=200), DEGREES)
@@ -125,13 +136,18 @@ def test_the_inferred_rules_exclude_exactly_the_guaranteed_patterns(counts, degr
     fit = quick_fit(counts)
     bounds = fit.bounds(degree)
     assert (bounds["lower"] <= bounds["upper"]).all()
-    assert excluded(fit.model, "; ".join(fit.rules(degree, 0.8)["rule"])) == set(bounds.index[bounds["lower"] >= 0.8])
+    assert excluded(fit.model, "; ".join(fit.rules(degree, 0.8)["rule"])) == set(
+        bounds.index[bounds["lower"] >= 0.8]
+    )
 
 
 @given(binary_counts(least=3), DEGREES)
 def test_logically_equivalent_statements_get_the_same_answer(counts, degree):
     fit = quick_fit(counts)
-    answers = [fit.query(text, degree) for text in ("a & b -> c", "a -> c | not b", "not c -> not (a and b)", "a & b & ~c -> false")]
+    answers = [
+        fit.query(text, degree)
+        for text in ("a & b -> c", "a -> c | not b", "not c -> not (a and b)", "a & b & ~c -> false")
+    ]
     assert len({(a.holds, a.lower, a.upper, a.lower_attained, a.counter_examples) for a in answers}) == 1
 
 
@@ -151,4 +167,6 @@ def test_coherence_by_projection(counts, degree):
     both = fine["quasi_absent"].to_numpy().reshape(2, -1).all(axis=0)
     assert coarse["quasi_absent"][both].all()
     halves = fine["delta"].to_numpy().reshape(2, -1)
-    np.testing.assert_allclose(coarse["delta"], np.average(halves, axis=0, weights=counts.reshape(2, -1).sum(axis=1)), atol=1e-9)
+    np.testing.assert_allclose(
+        coarse["delta"], np.average(halves, axis=0, weights=counts.reshape(2, -1).sum(axis=1)), atol=1e-9
+    )

@@ -19,10 +19,18 @@ def adults():
 PAPER = {
     "clinicians": lambda: cb.Linkset(load("clinicians")),
     "clinicians_reversed": lambda: cb.Linkset(load("clinicians"), positive="0"),
-    "resume_chicago": lambda: cb.Linkset(load("resume_chicago"), positive={"race": "white", "gender": "male", "quality": "high"}),
-    "titanic_adults": lambda: cb.Linkset(adults().margin("survived", "class", "sex"), positive={"class": ["1st", "2nd", "3rd"], "sex": "Female"}),
+    "resume_chicago": lambda: cb.Linkset(
+        load("resume_chicago"), positive={"race": "white", "gender": "male", "quality": "high"}
+    ),
+    "titanic_adults": lambda: cb.Linkset(
+        adults().margin("survived", "class", "sex"),
+        positive={"class": ["1st", "2nd", "3rd"], "sex": "Female"},
+    ),
     "titanic_passengers": lambda: cb.Linkset(
-        adults().where({"class": ["1st", "2nd", "3rd"]}).margin("survived", "sex", "class").indicators("class"),
+        adults()
+        .where({"class": ["1st", "2nd", "3rd"]})
+        .margin("survived", "sex", "class")
+        .indicators("class"),
         positive={"survived": "No", "sex": "Male"},
     ),
 }
@@ -58,7 +66,9 @@ def test_the_likelihood_equals_enumeration_of_the_latent_states(variables, scale
             return counts[patterns] @ np.log(cells / cells.sum())
 
         slopes, step = np.empty(len(rates)), 1e-5 * rates * rng.standard_normal(len(rates))
-        value = log_likelihood(linksets, rates, patterns, counts[patterns], size, len(patterns) < size, slopes)
+        value = log_likelihood(
+            linksets, rates, patterns, counts[patterns], size, len(patterns) < size, slopes
+        )
         assert value == pytest.approx(expected(rates), abs=1e-5)
         assert slopes @ step == pytest.approx((expected(rates + step) - expected(rates - step)) / 2, rel=1e-5)
     cells = relative_cells(linksets, rates[None], size)[0]
@@ -68,7 +78,9 @@ def test_the_likelihood_equals_enumeration_of_the_latent_states(variables, scale
 @given(st.data(), st.integers(2, 5), st.booleans())
 def test_beta_to_pi_and_back_is_the_identity(data, variables, with_zeros):
     size = 2**variables
-    admissible = np.array([True, True, *(data.draw(st.booleans()) or not with_zeros for _ in range(size - 2))])
+    admissible = np.array(
+        [True, True, *(data.draw(st.booleans()) or not with_zeros for _ in range(size - 2))]
+    )
     linksets = np.flatnonzero(admissible)[1:]
     rates = -np.log1p(-np.array([data.draw(st.floats(0, 0.5)) for _ in linksets]))
     cells = relative_cells(linksets, rates[None], size)[0] * admissible
@@ -82,8 +94,12 @@ def test_an_irregular_family_is_solved_and_its_errors_match_a_bootstrap():
     found = cb.Linkset(table).mle()
     cells = by_enumeration(found["beta"].to_numpy(), np.flatnonzero(counts)[1:], 8)[counts > 0]
     np.testing.assert_allclose(cells / cells.sum(), counts[counts > 0] / counts.sum())
-    resampled = np.random.default_rng(0).multinomial(counts.sum(), counts / counts.sum(), 20_000).astype(float)
-    np.testing.assert_allclose(found["rate_se"], invert(resampled, counts > 0)[0].std(axis=0)[counts > 0][1:], rtol=0.03)
+    resampled = (
+        np.random.default_rng(0).multinomial(counts.sum(), counts / counts.sum(), 20_000).astype(float)
+    )
+    np.testing.assert_allclose(
+        found["rate_se"], invert(resampled, counts > 0)[0].std(axis=0)[counts > 0][1:], rtol=0.03
+    )
 
 
 def test_the_two_by_two_identities_of_section_6_3():
@@ -95,11 +111,17 @@ def test_the_two_by_two_identities_of_section_6_3():
     found = model.two_by_two()
     assert found["excess_risk"] == pytest.approx(both / (second + both - second * both))
     assert found["combined_excess"] == pytest.approx(both / (first * second + both - first * second * both))
-    assert 1 - found["combined_excess"] == pytest.approx((1 - found["excess_risk"]) * (1 - found["excess_prevention"]))
+    assert 1 - found["combined_excess"] == pytest.approx(
+        (1 - found["excess_risk"]) * (1 - found["excess_prevention"])
+    )
     assert found["odds_ratio"] == pytest.approx(50 * 31 / (12 * 20))
     unlinked = first * second + (1 - first) * (1 - second)
     assert found["unlinked_agreement"] == pytest.approx(unlinked)
-    assert found["corrected_agreement"] == pytest.approx((81 / 113 - unlinked) / (1 - unlinked)) == pytest.approx(both)
+    assert (
+        found["corrected_agreement"]
+        == pytest.approx((81 / 113 - unlinked) / (1 - unlinked))
+        == pytest.approx(both)
+    )
     assert found["cohen_kappa"] == pytest.approx(cohens_kappa(counts.reshape(2, 2)).kappa)
 
 

@@ -33,7 +33,10 @@ def test_the_kernel_is_the_pymc_model(table, options):
             rates = gammas * posterior.units
             return {"beta": -np.expm1(-rates)}, (log_slopes + np.log(posterior.units) - rates).sum()
         count = len(posterior.orders)
-        values, extra = {"total_rate": gammas[count:] * posterior.units}, log_slopes.sum() + np.log(posterior.units).sum()
+        values, extra = (
+            {"total_rate": gammas[count:] * posterior.units},
+            log_slopes.sum() + np.log(posterior.units).sum(),
+        )
         for order, gauge in enumerate(posterior.density.kernel._arrays[5]):
             own = gammas[:count][posterior.orders == order]
             shares, auxiliary = split_sum(own, len(own) / 2 + gauge)
@@ -41,7 +44,9 @@ def test_the_kernel_is_the_pymc_model(table, options):
             extra += auxiliary
         return values, extra
 
-    assert_kernel_is_the_model(posterior.density, model.build(), values_at, normalised=-model._cells.log_coefficient)
+    assert_kernel_is_the_model(
+        posterior.density, model.build(), values_at, normalised=-model._cells.log_coefficient
+    )
 
 
 def test_the_signed_kernel_and_rates_are_the_pymc_models():
@@ -54,7 +59,10 @@ def test_the_signed_kernel_and_rates_are_the_pymc_models():
         return {"p": shares}, log_slopes.sum() + auxiliary
 
     assert_kernel_is_the_model(gamma_density(np.array([9.5, 4.5, 3.5, 7.5])), built, values_at)
-    np.testing.assert_allclose(built["beta"].eval({built["p"]: np.array([9, 4, 3, 7]) / 23}, mode="FAST_COMPILE"), model.mle()["beta"])
+    np.testing.assert_allclose(
+        built["beta"].eval({built["p"]: np.array([9, 4, 3, 7]) / 23}, mode="FAST_COMPILE"),
+        model.mle()["beta"],
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"prior": (1, 1)}])
@@ -64,15 +72,33 @@ def test_the_posterior_and_evidence_equal_weighted_draws_from_the_prior(options)
     if options:
         beta = rng.random((draws, 3))
     else:
-        beta = -np.expm1(-np.column_stack([rng.gamma(0.5, size=(draws, 1)) * rng.dirichlet([0.5, 0.5], draws), rng.gamma(0.5, size=draws)]))
+        beta = -np.expm1(
+            -np.column_stack(
+                [
+                    rng.gamma(0.5, size=(draws, 1)) * rng.dirichlet([0.5, 0.5], draws),
+                    rng.gamma(0.5, size=draws),
+                ]
+            )
+        )
     b, a, both = beta.T
-    cells = np.column_stack([(1 - a) * (1 - b) * (1 - both), (1 - a) * b * (1 - both), a * (1 - b) * (1 - both), both + (1 - both) * a * b])
+    cells = np.column_stack(
+        [
+            (1 - a) * (1 - b) * (1 - both),
+            (1 - a) * b * (1 - both),
+            a * (1 - b) * (1 - both),
+            both + (1 - both) * a * b,
+        ]
+    )
     logs = np.log(np.maximum(cells, 1e-300)) @ counts + np.log(180_180)
     summary = model.fit(random_seed=1).summary()
-    assert (np.abs(summary["mean"] - np.average(beta, axis=0, weights=np.exp(logs))) < 4.5 * summary["mcse"]).all()
+    assert (
+        np.abs(summary["mean"] - np.average(beta, axis=0, weights=np.exp(logs))) < 4.5 * summary["mcse"]
+    ).all()
     for method in ("auto", "tempering"):
         evidence = model.log_evidence(method=method, random_seed=1)
-        assert evidence.value == pytest.approx(logsumexp(logs) - np.log(draws), abs=4 * np.hypot(evidence.mcse, 0.01))
+        assert evidence.value == pytest.approx(
+            logsumexp(logs) - np.log(draws), abs=4 * np.hypot(evidence.mcse, 0.01)
+        )
 
 
 @pytest.mark.parametrize("name", ["clinicians", "carcinoma", "rochdale", "nltcs"])
@@ -81,7 +107,9 @@ def test_nuts_passes_at_default_settings(name):
     fit = cb.Linkset(table.margin(*table.variables[:10])).fit(random_seed=1)
     assert fit.diagnose().ok
     if name == "carcinoma":
-        low, high = fit.idata["posterior_predictive"]["counts"][..., [0, -1]].quantile([0.025, 0.975], ["chain", "draw"])
+        low, high = fit.idata["posterior_predictive"]["counts"][..., [0, -1]].quantile(
+            [0.025, 0.975], ["chain", "draw"]
+        )
         assert ((low <= [34, 16]) & (high >= [34, 16])).all()
 
 
@@ -90,18 +118,28 @@ def test_with_many_cases_the_posterior_is_the_truth_that_simulated_them():
     table = cb.Linkset(SMALL).simulate(truth, 200_000, random_seed=1)
     fit = cb.Linkset(table).fit(random_seed=1)
     summary, mle = fit.summary(), fit.model.mle()
-    assert (np.abs(summary["mean"] - [truth.get(label, 0) for label in summary.index]) < 4 * mle["rate_se"]).all()
+    assert (
+        np.abs(summary["mean"] - [truth.get(label, 0) for label in summary.index]) < 4 * mle["rate_se"]
+    ).all()
     for quantity in ("attributable", "association"):
         found = fit.summary(quantity).loc[["110", "111"]]
         assert (np.abs(found["mean"] - mle.loc[found.index, quantity]) < 2 * found["sd"]).all()
-    assert fit.pairwise_association().loc["a", "b"] == pytest.approx(fit.summary("association").loc["110", "mean"])
-    assert fit.two_by_two("a", "b").loc["odds_ratio", "mean"] == pytest.approx(fit.model.two_by_two("a", "b")["odds_ratio"], rel=0.01)
+    assert fit.pairwise_association().loc["a", "b"] == pytest.approx(
+        fit.summary("association").loc["110", "mean"]
+    )
+    assert fit.two_by_two("a", "b").loc["odds_ratio", "mean"] == pytest.approx(
+        fit.model.two_by_two("a", "b")["odds_ratio"], rel=0.01
+    )
 
     rng, linksets = np.random.default_rng(0), np.array([int(label, 2) for label in truth])
     fired = rng.random((1_000_000, 5)) < list(truth.values())
     shares = fired[np.bitwise_or.reduce(fired * linksets, axis=1) == 0b111].mean(axis=0)
-    np.testing.assert_allclose(fit.explain("111")["mean"][list(truth)] / mle.loc["111", "n"], shares, atol=0.015)
-    assert fit.explain(["a", "b", "c"]).loc["111", "mean"] == pytest.approx(fit.summary("explained").loc["111", "mean"])
+    np.testing.assert_allclose(
+        fit.explain("111")["mean"][list(truth)] / mle.loc["111", "n"], shares, atol=0.015
+    )
+    assert fit.explain(["a", "b", "c"]).loc["111", "mean"] == pytest.approx(
+        fit.summary("explained").loc["111", "mean"]
+    )
 
 
 def test_simulation_respects_structural_zeros():
@@ -125,21 +163,35 @@ def test_events_that_avoid_one_another_fail_the_check_and_suit_the_signed_model(
 
 def test_signed_nuts_agrees_with_exact_draws():
     exact = cb.Linkset(load("religion"), signed=True).fit(sampler="exact", random_seed=2)
-    assert_means_agree(shared_fit("signed").idata["posterior"]["beta"].values, exact.idata["posterior"]["beta"].values)
+    assert_means_agree(
+        shared_fit("signed").idata["posterior"]["beta"].values, exact.idata["posterior"]["beta"].values
+    )
     means = exact.idata["posterior"]["p"].mean(["chain", "draw"])
-    np.testing.assert_allclose(means, (exact.model._cells.counts + 0.5) / 1532, atol=4.5 * 0.012 / np.sqrt(4000))
+    np.testing.assert_allclose(
+        means, (exact.model._cells.counts + 0.5) / 1532, atol=4.5 * 0.012 / np.sqrt(4000)
+    )
 
 
 def test_compare_finds_the_restricted_model_that_made_the_table():
-    table = cb.Linkset(SMALL).simulate({"100": 0.2, "010": 0.1, "001": 0.3, "110": 0.15}, 5_000, random_seed=1)
-    models = {"single": cb.Linkset(table, max_order=1), "true": cb.Linkset(table, linksets=[["a", "b"]]), "full": cb.Linkset(table)}
+    table = cb.Linkset(SMALL).simulate(
+        {"100": 0.2, "010": 0.1, "001": 0.3, "110": 0.15}, 5_000, random_seed=1
+    )
+    models = {
+        "single": cb.Linkset(table, max_order=1),
+        "true": cb.Linkset(table, linksets=[["a", "b"]]),
+        "full": cb.Linkset(table),
+    }
     assert models["true"].linksets == ["001", "010", "100", "110"]
     assert list(cb.compare(models, random_seed=1).index) == ["true", "full", "single"]
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({}, "limit for a fit.*max_order=2"), ({"max_order": 3}, "256 linksets"), ({"signed": True}, "12 variables")],
+    [
+        ({}, "limit for a fit.*max_order=2"),
+        ({"max_order": 3}, "256 linksets"),
+        ({"signed": True}, "12 variables"),
+    ],
 )
 def test_a_fit_that_is_too_large_is_refused_with_the_way_round(options, message):
     model = cb.Linkset(binary_table(np.ones(2**16, dtype=int)), **options)

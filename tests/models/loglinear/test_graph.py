@@ -10,7 +10,9 @@ from support import ABORTION, load
 import crossbayes as cb
 
 PAIRS = list(itertools.combinations("abcd", 2))
-graphs = st.lists(st.sampled_from(["absent", "absent", None, "red", "blue", "green"]), min_size=6, max_size=6).map(
+graphs = st.lists(
+    st.sampled_from(["absent", "absent", None, "red", "blue", "green"]), min_size=6, max_size=6
+).map(
     lambda colours: {edge: colour for edge, colour in zip(PAIRS, colours, strict=True) if colour != "absent"}
 )
 TABLE = cb.Table(np.random.default_rng(0).integers(5, 200, [3] * 4), dict.fromkeys("abcd", ("x", "y", "z")))
@@ -28,7 +30,10 @@ def space_by_definition(edges):
     unit, rows, tied = np.eye(81).reshape(3, 3, 3, 3, 81), [np.zeros((1, 81))], {}
     for axes in (axes for size in (2, 3, 4) for axes in itertools.combinations(range(4), size)):
         term = interaction(unit, axes)
-        within = {(i, j): edges.get(("abcd"[axes[i]], "abcd"[axes[j]]), "absent") for i, j in itertools.combinations(range(len(axes)), 2)}
+        within = {
+            (i, j): edges.get(("abcd"[axes[i]], "abcd"[axes[j]]), "absent")
+            for i, j in itertools.combinations(range(len(axes)), 2)
+        }
         if "absent" in within.values():
             rows.append(term)
             continue
@@ -45,9 +50,13 @@ def test_the_model_is_the_space_that_definition_1_describes(edges):
     np.testing.assert_allclose(space @ space.T @ model._design.basis, model._design.basis, atol=1e-8)
 
 
-@given(st.permutations(list("abcd")), st.lists(st.sampled_from(["red", "blue", "green"]), min_size=3, max_size=3))
+@given(
+    st.permutations(list("abcd")), st.lists(st.sampled_from(["red", "blue", "green"]), min_size=3, max_size=3)
+)
 def test_proposition_1_a_connected_colouring_makes_the_term_symmetric(path, colours):
-    edges = dict.fromkeys(PAIRS) | {tuple(sorted(edge)): colour for edge, colour in zip(itertools.pairwise(path), colours, strict=True)}
+    edges = dict.fromkeys(PAIRS) | {
+        tuple(sorted(edge)): colour for edge, colour in zip(itertools.pairwise(path), colours, strict=True)
+    }
     term = interaction(np.log(cb.QuasiSymmetric(TABLE, edges).mle().fitted.values), range(4))[..., 0]
     assert np.abs(term).max() > 0.01
     for order in itertools.permutations(range(4)):
@@ -108,7 +117,12 @@ def test_the_four_ways_to_a_smaller_model_and_one_that_is_none():
     def without(*gone):
         return {edge: colour for edge, colour in edges.items() if edge not in gone}
 
-    for smaller in (without(("c", "d")), edges | {("c", "d"): "green"}, without(("a", "b"), ("a", "d")), edges | {("b", "c"): "red"}):
+    for smaller in (
+        without(("c", "d")),
+        edges | {("c", "d"): "green"},
+        without(("a", "b"), ("a", "d")),
+        edges | {("b", "c"): "red"},
+    ):
         assert cb.QuasiSymmetric(TABLE, smaller).is_nested_in(large)
         assert not large.is_nested_in(cb.QuasiSymmetric(TABLE, smaller))
     with pytest.raises(cb.InputError, match="special case"):
@@ -116,13 +130,26 @@ def test_the_four_ways_to_a_smaller_model_and_one_that_is_none():
 
 
 def test_the_likelihood_ratio_test_of_the_papers_models():
-    black, red = (cb.QuasiSymmetric(load("gss_abortion"), dict.fromkeys(ABORTION, c) | {("rape", "death_penalty"): None}) for c in (None, "red"))
+    black, red = (
+        cb.QuasiSymmetric(
+            load("gss_abortion"), dict.fromkeys(ABORTION, c) | {("rape", "death_penalty"): None}
+        )
+        for c in (None, "red")
+    )
     test = black.likelihood_ratio_test(red)
-    assert [test.statistic, test.df, test.p_value] == pytest.approx([8.803 - 6.654, 2, np.exp(-2.149 / 2)], abs=0.002)
+    assert [test.statistic, test.df, test.p_value] == pytest.approx(
+        [8.803 - 6.654, 2, np.exp(-2.149 / 2)], abs=0.002
+    )
 
 
 def test_one_colour_cannot_join_two_scales():
-    table = cb.Table(np.ones((2, 2, 3, 3), dtype=int), {k: list(v) for k, v in zip("abcd", ["xy", "xy", "pqr", "pqr"], strict=True)})
-    assert cb.QuasiSymmetric(table, {("a", "b"): "red", ("b", "c"): None, ("c", "d"): "blue"}).mle().n_parameters == 7 + 1 + 2 + 3
+    table = cb.Table(
+        np.ones((2, 2, 3, 3), dtype=int),
+        {k: list(v) for k, v in zip("abcd", ["xy", "xy", "pqr", "pqr"], strict=True)},
+    )
+    assert (
+        cb.QuasiSymmetric(table, {("a", "b"): "red", ("b", "c"): None, ("c", "d"): "blue"}).mle().n_parameters
+        == 7 + 1 + 2 + 3
+    )
     with pytest.raises(cb.InputError, match="different scales"):
         cb.QuasiSymmetric(table, {("a", "b"): "red", ("c", "d"): "red"})

@@ -26,7 +26,16 @@ PAPER = {
     "1": (graph("gss_abortion", [*ABORTION, PENALTY], [None] * 4), 10, 6, 6.654, "1", 0),
     "2": (graph("gss_abortion", [*ABORTION, PENALTY], ["red"] * 3 + ["black"]), 8, 8, 8.803, "1", 4.82),
     "3": (graph("gss_abortion", [*ABORTION, PENALTY], ["red"] * 4), 7, 9, 304.226, "1", -139.14),
-    "2 dropped": (graph("gss_abortion", [*ABORTION, PENALTY], ["red"] * 3 + [None], drop=[("defect", "health", "rape")]), 7, 9, 10.953, "1", 7.17),
+    "2 dropped": (
+        graph(
+            "gss_abortion", [*ABORTION, PENALTY], ["red"] * 3 + [None], drop=[("defect", "health", "rape")]
+        ),
+        7,
+        9,
+        10.953,
+        "1",
+        7.17,
+    ),
     "A": (graph("gss_policy", [*POLICY, GENDER], [None] * 4), 30, 24, 20.852, "A", 0),
     "B": (graph("gss_policy", [*POLICY, GENDER], ["red", "blue", "green", None]), 23, 31, 30.034, "A", 19.14),
     "C": (graph("gss_policy", [*POLICY, GENDER], ["red"] * 3 + [None]), 17, 37, 43.061, "A", 33.41),
@@ -41,7 +50,13 @@ PAPER = {
 def rochdale():
     table = external("rochdale")
     names = dict(zip("abcdefgh", table.variables, strict=True))
-    return cb.LogLinear(table, " + ".join("*".join(map(names.get, term)) for term in "ad ae be ce ef acg dg fg bdh".split()))
+    return cb.LogLinear(
+        table,
+        " + ".join(
+            "*".join(map(names.get, term))
+            for term in ["ad", "ae", "be", "ce", "ef", "acg", "dg", "fg", "bdh"]
+        ),
+    )
 
 
 BOUNDARY = {
@@ -76,12 +91,17 @@ def test_the_papers_coefficients_and_odds_ratios():
     three_way = PAPER["2"][0]().mle().coefficients.loc["defect:health:rape[yes, yes, yes]"]
     assert three_way[["estimate", "se"]].tolist() == pytest.approx([-0.046, 0.031], abs=5e-4)
     model = PAPER["2 dropped"][0]()
-    assert model.mle().coefficients.loc["defect:rape[yes, yes]", ["estimate", "se"]].tolist() == pytest.approx([0.616, 0.016], abs=5e-4)
+    assert model.mle().coefficients.loc[
+        "defect:rape[yes, yes]", ["estimate", "se"]
+    ].tolist() == pytest.approx([0.616, 0.016], abs=5e-4)
     fit = model.fit(random_seed=1)
     assert fit.odds_ratios()["median"].tolist() == pytest.approx([11.7, 11.7, 11.7, 1.77], rel=0.01)
     term = fit.term("rape", "defect")
     np.testing.assert_allclose(term.sum("rape"), 0, atol=1e-12)
-    np.testing.assert_allclose(term.sel(rape="yes", defect="yes"), fit.idata["posterior"]["lambda"].sel(coefficient="defect:health[yes, yes]"))
+    np.testing.assert_allclose(
+        term.sel(rape="yes", defect="yes"),
+        fit.idata["posterior"]["lambda"].sel(coefficient="defect:health[yes, yes]"),
+    )
 
 
 def test_odds_ratios_are_those_of_the_expected_counts_and_list_only_conditions_that_matter():
@@ -90,7 +110,9 @@ def test_odds_ratios_are_those_of_the_expected_counts_and_list_only_conditions_t
     ratios = fit.odds_ratios("environment", "old")
     assert len(ratios) == 12
     row = ratios.loc["environment successful/neither × old neither/unsuccessful | unemployment=unsuccessful"]
-    assert row["mean"] == pytest.approx((means[:, 0, 1] * means[:, 1, 2] / means[:, 0, 2] / means[:, 1, 1]).mean())
+    assert row["mean"] == pytest.approx(
+        (means[:, 0, 1] * means[:, 1, 2] / means[:, 0, 2] / means[:, 1, 1]).mean()
+    )
     assert (fit.odds_ratios("old", "gender")["mean"] == 1).all()
 
 
@@ -108,7 +130,10 @@ def test_tables_with_no_ordinary_estimate(name):
 def test_an_empty_cell_that_the_model_fits_as_positive_is_not_a_boundary():
     assert cb.LogLinear(binary_table([0, 2, 1, 3, 2, 1, 4, 1]), ".^2").mle().exists
     with pytest.warns(cb.ReliabilityWarning):
-        assert cb.LogLinear(binary_table([0, 2, 1, 3, 2, 1, 4, 0]), ".^2").mle().zero_cells == ["no, no, no", "yes, yes, yes"]
+        assert cb.LogLinear(binary_table([0, 2, 1, 3, 2, 1, 4, 0]), ".^2").mle().zero_cells == [
+            "no, no, no",
+            "yes, yes, yes",
+        ]
 
 
 @pytest.mark.parametrize("name", ["saturated", "quasi_symmetry", "symmetry", "independence"])
@@ -125,7 +150,9 @@ def test_a_formula_agrees_with_statsmodels():
     table = load("gss_policy")
     mle = cb.LogLinear(table, "environment*old + gender*unemployment").mle()
     other = glm(table, "C(environment, Sum)*C(old, Sum) + C(gender, Sum)*C(unemployment, Sum)")
-    assert [mle.deviance, mle.pearson, mle.df, mle.aic] == pytest.approx([other.deviance, other.pearson_chi2, other.df_resid, other.aic])
+    assert [mle.deviance, mle.pearson, mle.df, mle.aic] == pytest.approx(
+        [other.deviance, other.pearson_chi2, other.df_resid, other.aic]
+    )
     assert mle.bic == pytest.approx(-2 * other.llf + 14 * np.log(1411))
     np.testing.assert_allclose(mle.fitted.values.ravel(), other.fittedvalues)
     np.testing.assert_allclose(mle.residuals.values.ravel(), other.resid_pearson, atol=1e-8)
@@ -136,7 +163,10 @@ def test_a_formula_agrees_with_statsmodels():
 
 def test_structural_zeros_and_ordinal_scores_agree_with_statsmodels():
     table = cb.datasets.load("titanic", structural_zeros=[{"class": "Crew", "age": "Child"}])
-    mle, other = cb.LogLinear(table, "class*age + survived*(sex + class)").mle(), glm(table, "cls*age + survived*(sex + cls)")
+    mle, other = (
+        cb.LogLinear(table, "class*age + survived*(sex + class)").mle(),
+        glm(table, "cls*age + survived*(sex + cls)"),
+    )
     assert [mle.deviance, mle.df, mle.exists] == pytest.approx([other.deviance, other.df_resid, True])
     assert not mle.coefficients.loc["class:age[Crew, Child]", "estimable"]
     ordinal = cb.LogLinear(load("vision_women"), "ordinal_quasi_symmetry")
@@ -167,17 +197,27 @@ def test_formulas(formula, same):
 def test_homologous_levels_are_matched_by_label():
     table = cb.read_table(INPUTS / "levels_in_other_order.csv")
     fitted = cb.LogLinear(table, "symmetry").mle().fitted
-    assert [fitted.sel(before=level, after=level) for level in ("low", "mid", "high")] == pytest.approx([31, 40, 27])
+    assert [fitted.sel(before=level, after=level) for level in ("low", "mid", "high")] == pytest.approx(
+        [31, 40, 27]
+    )
     assert fitted.sel(before="low", after="high") == pytest.approx(2.5)
 
 
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: cb.QuasiSymmetric(cb.read_table(INPUTS / "level_missing_on_one_side.csv"), {("first", "second"): "red"}), "'severe'.*homologous="),
+        (
+            lambda: cb.QuasiSymmetric(
+                cb.read_table(INPUTS / "level_missing_on_one_side.csv"), {("first", "second"): "red"}
+            ),
+            "'severe'.*homologous=",
+        ),
         (lambda: cb.QuasiSymmetric(load("gss_policy"), {("old", "gender"): "red"}), "same labels"),
         (lambda: cb.QuasiSymmetric(load("gss_policy"), [("old", "old")]), "two different"),
-        (lambda: cb.QuasiSymmetric(load("gss_policy"), {POLICY[0]: "red", POLICY[0][::-1]: "blue"}), "two colours"),
+        (
+            lambda: cb.QuasiSymmetric(load("gss_policy"), {POLICY[0]: "red", POLICY[0][::-1]: "blue"}),
+            "two colours",
+        ),
         (lambda: cb.QuasiSymmetric(load("gss_policy"), POLICY[:1], drop=[POLICY[1]]), "does not have"),
         (lambda: cb.LogLinear(load("gss_policy"), "old*gendr"), "Did you mean 'gender'"),
         (lambda: cb.LogLinear(load("gss_policy"), "quasi_symetry"), "Did you mean 'quasi_symmetry'"),
@@ -193,10 +233,19 @@ def test_bad_models_are_named(make, message):
 
 @pytest.mark.parametrize("given", [None, "gender"])
 def test_the_kernel_is_the_pymc_model(given):
-    model = cb.LogLinear(load("gss_policy").margin("old", "gender"), "old*gender", given=given, prior_scale=0.7)
+    model = cb.LogLinear(
+        load("gss_policy").margin("old", "gender"), "old*gender", given=given, prior_scale=0.7
+    )
     intercept = np.zeros(len(model._cells.members))
-    assert_kernel_is_the_model(model._density(), model.build(), lambda x: ({"beta": x, "intercept": intercept}, 0))
-    assert_kernel_is_the_model(model._density(), model.build(conditional=True), lambda x: ({"beta": x}, 0), normalised=-model._cells.log_coefficient)
+    assert_kernel_is_the_model(
+        model._density(), model.build(), lambda x: ({"beta": x, "intercept": intercept}, 0)
+    )
+    assert_kernel_is_the_model(
+        model._density(),
+        model.build(conditional=True),
+        lambda x: ({"beta": x}, 0),
+        normalised=-model._cells.log_coefficient,
+    )
 
 
 @pytest.mark.parametrize("method", ["auto", "tempering"])
@@ -204,22 +253,35 @@ def test_the_evidence_with_a_fixed_margin_equals_quadrature(method):
     # With the samples fixed, the model is two binomials whose log odds are independent Normal(0, 8).
     grid = np.linspace(-20, 20, 4001)
     prior = stats.norm.logpdf(grid, 0, np.sqrt(8)) + np.log(grid[1] - grid[0])
-    exact = sum(logsumexp(prior + stats.binom.logpmf(k, n, 1 / (1 + np.exp(-grid)))) for k, n in ((3, 18), (7, 12)))
-    evidence = cb.LogLinear(load("pearson"), "saturated", given="sample").log_evidence(method=method, random_seed=1)
+    exact = sum(
+        logsumexp(prior + stats.binom.logpmf(k, n, 1 / (1 + np.exp(-grid)))) for k, n in ((3, 18), (7, 12))
+    )
+    evidence = cb.LogLinear(load("pearson"), "saturated", given="sample").log_evidence(
+        method=method, random_seed=1
+    )
     assert evidence.value == pytest.approx(exact, abs=4 * evidence.mcse)
 
 
 def test_fixed_margins_stay_fixed():
     fit = cb.LogLinear(load("pearson"), "outcome", given="sample").fit(random_seed=1)
     for group, name in (("posterior", "expected"), ("posterior_predictive", "counts")):
-        np.testing.assert_allclose(fit.idata[group][name].values.reshape(-1, 2, 2).sum(axis=2), [[18, 12]] * 4000)
+        np.testing.assert_allclose(
+            fit.idata[group][name].values.reshape(-1, 2, 2).sum(axis=2), [[18, 12]] * 4000
+        )
 
 
-@given(st.integers(0, 10**6), st.lists(st.sampled_from(["absent", None, "red", "red", "blue"]), min_size=6, max_size=6))
+@given(
+    st.integers(0, 10**6),
+    st.lists(st.sampled_from(["absent", None, "red", "red", "blue"]), min_size=6, max_size=6),
+)
 def test_relabelling_and_reordering_change_neither_deviance_nor_evidence(seed, colours):
     rng = np.random.default_rng(seed)
     table = cb.Table(rng.poisson(rng.gamma(4, 4, [3] * 4)) + 1, dict.fromkeys("abcd", ("x", "y", "z")))
-    edges = {edge: colour for edge, colour in zip(itertools.combinations("abcd", 2), colours, strict=True) if colour != "absent"}
+    edges = {
+        edge: colour
+        for edge, colour in zip(itertools.combinations("abcd", 2), colours, strict=True)
+        if colour != "absent"
+    }
     renamed = dict(zip("xyz", rng.permutation(["p", "q", "r"]), strict=True))
     frame = table.to_frame().replace(renamed).sample(frac=1, random_state=seed)
     other = cb.as_table(frame, variables=rng.permutation(list("abcd")))

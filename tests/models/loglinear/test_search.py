@@ -15,7 +15,10 @@ def test_the_reference_search_of_reinis_and_the_walk_that_agrees_with_it():
     table = cb.Table(reinis.values, dict(zip("ABCDEF", reinis.levels.values(), strict=True)))
     found = cb.search(table, random_seed=1)
     assert (found.settings["method"], int(found.idata["search"]["n_models"])) == ("exhaustive", 32_768)
-    assert found.summary()["edges"][:2].tolist() == ["A–C, A–D, A–E, B–C, B–E, D–E", "A–C, A–E, B–C, B–E, D–E"]
+    assert found.summary()["edges"][:2].tolist() == [
+        "A–C, A–D, A–E, B–C, B–E, D–E",
+        "A–C, A–E, B–C, B–E, D–E",
+    ]
     assert found.summary()["probability"][:2].tolist() == pytest.approx([0.33, 0.146], abs=0.02)
     for a, b in itertools.combinations("ABCDEF", 2):
         chance = found.edge_probabilities.loc[b, a]
@@ -33,7 +36,13 @@ def test_the_walk_finishes_on_rochdale():
 def test_walks_that_are_too_short_say_so():
     counts = np.random.default_rng(0).poisson(3, 2**7)
     with pytest.warns(cb.ReliabilityWarning, match="max_steps"):
-        assert not cb.search(binary_table(counts), prior_scale=0.1, method="stochastic", max_steps=100, random_seed=1).diagnose().ok
+        assert (
+            not cb.search(
+                binary_table(counts), prior_scale=0.1, method="stochastic", max_steps=100, random_seed=1
+            )
+            .diagnose()
+            .ok
+        )
 
 
 def test_the_colour_search_of_gss_policy_finds_model_c_or_better():
@@ -53,7 +62,11 @@ def test_a_search_equals_fitting_each_distinct_model_by_itself(options):
     table, given = binary_table(counts, structural_zeros=options.get("zeros")), options.get("given")
     distinct = []
     for colours in itertools.product(["absent", None, "red", "blue", "green"], repeat=3):
-        edges = {edge: colour for edge, colour in zip(itertools.combinations("abc", 2), colours, strict=True) if colour != "absent"}
+        edges = {
+            edge: colour
+            for edge, colour in zip(itertools.combinations("abc", 2), colours, strict=True)
+            if colour != "absent"
+        }
         model = cb.QuasiSymmetric(table, edges, given=given)
         if not any(model.is_nested_in(other) and other.is_nested_in(model) for other in distinct):
             distinct.append(model)
@@ -61,7 +74,9 @@ def test_a_search_equals_fitting_each_distinct_model_by_itself(options):
     found = cb.search(table, homologous=[["a", "b", "c"]], given=given)
     np.testing.assert_allclose(found.summary(top=99)["probability"], np.sort(weights)[::-1], atol=0.005)
     fitted = sum(weight * model.mle().fitted for weight, model in zip(weights, distinct, strict=True))
-    np.testing.assert_allclose(found.cell_probabilities, fitted / fitted.sum([name for name in "abc" if name != given]), atol=0.001)
+    np.testing.assert_allclose(
+        found.cell_probabilities, fitted / fitted.sum([name for name in "abc" if name != given]), atol=0.001
+    )
     walked = cb.search(table, homologous=[["a", "b", "c"]], given=given, method="stochastic", random_seed=1)
     np.testing.assert_allclose(walked.same_colour_probabilities, found.same_colour_probabilities, atol=0.02)
 
@@ -70,7 +85,9 @@ def test_the_walk_counts_graphs_that_give_one_model_once():
     from crossbayes.models.loglinear.search import GraphSearch
     from crossbayes.models.loglinear.walk import Walk, walk_leg
 
-    space = GraphSearch(binary_table([12, 8, 6, 7, 7, 8, 6, 11]), homologous=["a", "b", "c"], prior_scale=0.2).space()
+    space = GraphSearch(
+        binary_table([12, 8, 6, 7, 7, 8, 6, 11]), homologous=["a", "b", "c"], prior_scale=0.2
+    ).space()
     walk = walk_leg(space, Walk((0, 0, 0)), 100_000, 1)
     assert len(walk.scores) == 15
     visits = np.array([walk.visits[graph] for graph in walk.scores]) / 100_000
