@@ -99,7 +99,8 @@ class Analysis(Mapping[str, Result]):
 
     def _repr_html_(self) -> str:
         blocks = (
-            f"<strong>{html.escape(title)}</strong><ul>{''.join(f'<li>{html.escape(line)}</li>' for line in lines)}</ul>"
+            f"<strong>{html.escape(title)}</strong>"
+            f"<ul>{''.join(f'<li>{html.escape(line)}</li>' for line in lines)}</ul>"
             for title, lines in self._paragraphs().items()
         )
         return f"<div class='tex2jax_ignore'>{''.join(blocks)}</div>"
@@ -123,7 +124,8 @@ def _steps(table: Table, positive: Any, results: Mapping[str, Any]) -> dict[str,
     def curve(hypothesis: str, **run: Any) -> Result:
         if math.prod(table.shape) > _MAX_CURVE_CELLS:
             raise InputError(
-                f"A whole curve on more than {_MAX_CURVE_CELLS} cells takes long. Use DeFinetti with chosen concentrations."
+                f"A whole curve on more than {_MAX_CURVE_CELLS} cells takes long. Use DeFinetti with chosen "
+                "concentrations."
             )
         return cb.DeFinetti(table, hypothesis).bayes_factors(particles=384, target_error=0.15, **run)
 

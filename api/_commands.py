@@ -44,13 +44,14 @@ def _refuse(arguments: Namespace, options: tuple[str, ...], because: str) -> Non
 
 
 def _table(arguments: Namespace) -> Table:
-    options = _given(arguments, *_READING) | {"levels": dict(arguments.levels or ())}
+    options: dict[str, Any] = _given(arguments, *_READING) | {"levels": dict(arguments.levels or ())}
     source = arguments.source
     if not os.path.isfile(source) and source in cb.datasets.names():
         return cb.datasets.load(source, **options)
     if not os.path.exists(os.path.expanduser(source)):
         raise InputError(
-            f"There is no file {source!r}, and no bundled data set of that name: {', '.join(cb.datasets.names())}."
+            f"There is no file {source!r}, and no bundled data set of that name: "
+            f"{', '.join(cb.datasets.names())}."
         )
     return cb.read_table(source, **options)
 

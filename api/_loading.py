@@ -26,7 +26,7 @@ def _subject_type(name: Any) -> type[Subject]:
 
 def _restored(saved: storage.Saved, name: str) -> Any:
     if saved.kind == "analysis":
-        parts = [saved.idata[f"result_{k + 1}"].copy() for k in range(len(saved.idata.children))]
+        parts = [saved.idata.children[f"result_{k + 1}"].copy() for k in range(len(saved.idata.children))]
         results = [_restored(storage.from_tree(part, name), name) for part in parts]
         return Analysis(
             saved.table,

@@ -69,7 +69,7 @@ def ranks():
 
 
 def containment():
-    """Draw priors from the imprecise model's set, and work out each posterior directly from its own Dirichlet."""
+    """Draw priors from the imprecise model's set, and work out each posterior from its own Dirichlet."""
     heading("Table, strength", "Priors × patterns", "Outside the bounds by over 4.5 errors", "Largest excess")
     rng, draws, held = np.random.default_rng(1), 20_000, True
     for name, strength in (("three_questions", 1), ("three_questions", 4), ("religion", 2)):

@@ -50,7 +50,7 @@ def report(function, arguments):
 
 
 def measure(function, *arguments):
-    """Give the function's own figures, its peak ``megabytes``, and the ``wall`` seconds of its whole process."""
+    """Give the function's own figures, and the peak ``megabytes`` and ``wall`` seconds of its process."""
     SCRATCH.mkdir(parents=True, exist_ok=True)
     module = Path(function.__code__.co_filename).stem
     script = f"import harness, {module}; harness.report({module}.{function.__name__}, {arguments!r})"

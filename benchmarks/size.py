@@ -20,13 +20,19 @@ def nltcs_job(which):
     def implicative(_):
         fit = cb.Implicative(nltcs).fit(sampler="exact", **options)
         rules, pairwise = fit.rules(), fit.pairwise_rules()
-        return f"{len(fit.bounds()):,} patterns; {len(rules)} rules of {rules['size'].min()} to {rules['size'].max()} variables; {len(pairwise)} pairwise"
+        return (
+            f"{len(fit.bounds()):,} patterns; {len(rules)} rules of {rules['size'].min()} to "
+            f"{rules['size'].max()} variables; {len(pairwise)} pairwise"
+        )
 
     def linkset_mle(_):
         return f"{cb.Linkset(nltcs).mle()['rate_se'].notna().sum():,} standard errors"
 
     def linkset_fit(_):
-        return f"sampler's checks {'pass' if cb.Linkset(nltcs, max_order=2).fit(**options).diagnose().ok else 'FAIL'}"
+        return (
+            "sampler's checks "
+            f"{'pass' if cb.Linkset(nltcs, max_order=2).fit(**options).diagnose().ok else 'FAIL'}"
+        )
 
     seconds, note = timed({job.__name__: job for job in (implicative, linkset_mle, linkset_fit)}[which])
     return {"seconds": seconds, "note": note}

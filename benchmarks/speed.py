@@ -22,7 +22,10 @@ def _compare(job, ours, theirs, target, accuracy, key="seconds"):
 
 
 def _same_means(ours, theirs):
-    return f"means within {np.max(np.abs(np.subtract(ours['means'], theirs['means'])) / ours['sds']):.2f} sd of the baseline's"
+    return (
+        f"means within {np.max(np.abs(np.subtract(ours['means'], theirs['means'])) / ours['sds']):.2f} sd "
+        "of the baseline's"
+    )
 
 
 def first_fit():

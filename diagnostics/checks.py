@@ -159,6 +159,16 @@ def mixing_table(posterior: xr.Dataset) -> pd.DataFrame:
     return pd.concat(frames)
 
 
+def slowest_quantities(posterior: xr.Dataset, count: int) -> dict[str, np.ndarray]:
+    """Give the draws, by chain, of the quantities with the smallest bulk ESS."""
+    slowest = mixing_table(posterior).nsmallest(count, "ess_bulk").index
+    found: dict[str, np.ndarray] = {}
+    for variable in posterior.data_vars.values():
+        values, labels = by_quantity(variable)
+        found |= {label: values[..., k] for k, label in enumerate(labels) if label in slowest}
+    return {label: found[label] for label in slowest}
+
+
 def _mixing_checks(posterior: xr.Dataset, independent: bool) -> list[Check]:
     table = mixing_table(posterior)
     if table.empty:

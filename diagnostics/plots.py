@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from crossbayes.diagnostics.checks import by_quantity, mixing_table
+from crossbayes.diagnostics.checks import slowest_quantities
+from crossbayes.diagnostics.mixing import mixing
 from crossbayes.diagnostics.style import (
     BLUE,
     DIVERGING,
@@ -114,21 +115,18 @@ def plot_predictive(
 
 def plot_traces(posterior: xr.Dataset, stats: xr.Dataset | None, count: int = 4) -> Figure:
     """Draw the chains of the quantities that mixed worst."""
-    worst = mixing_table(posterior).nsmallest(count, "ess_bulk")
-    series = {}
-    for variable in posterior.data_vars.values():
-        values, labels = by_quantity(variable)
-        series |= {label: values[..., k] for k, label in enumerate(labels) if label in worst.index}
-    rows = max(len(worst), 1)
+    series = slowest_quantities(posterior, count)
+    rows = max(len(series), 1)
     fig, axes = figure(8, 0.9 + 1.35 * rows, rows, sharex=True, squeeze=False)
-    for axis, (label, row) in zip(axes[:, 0], worst.iterrows(), strict=False):
-        for chain, values in enumerate(series[label]):
+    for axis, (label, chains) in zip(axes[:, 0], series.items(), strict=False):
+        rhat, ess, _ = mixing(chains[..., None])[0]
+        for chain, values in enumerate(chains):
             axis.plot(values, color=PALETTE[chain % len(PALETTE)], linewidth=0.4, alpha=0.7)
         if stats is not None and "diverging" in stats:
             draws = np.nonzero(stats["diverging"].to_numpy())[1]
             axis.plot(draws, np.zeros(len(draws)), "|", color=INK, transform=axis.get_xaxis_transform())
         axis.set_title(
-            f"{plain(label, 56)}: R-hat {row['r_hat']:.3f}, ESS {row['ess_bulk']:,.0f}",
+            f"{plain(label, 56)}: R-hat {rhat:.3f}, ESS {ess:,.0f}",
             fontsize=9,
             loc="right",
         )

@@ -80,4 +80,5 @@ class Calibration:
         )
 
     def _repr_html_(self) -> str:
-        return f"<div><p>{html.escape(repr(self))}</p>{self.summary().to_html(border=0, float_format='{:.3g}'.format)}</div>"
+        table = self.summary().to_html(border=0, float_format="{:.3g}".format)
+        return f"<div><p>{html.escape(repr(self))}</p>{table}</div>"

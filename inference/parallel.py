@@ -35,7 +35,8 @@ def _as_executor(executor: Any) -> Executor:
         return executor.get_executor(pure=False)
     if not callable(getattr(executor, "submit", None)):
         raise InputError(
-            f"executor= takes a concurrent.futures.Executor or a Dask Client, not a {type(executor).__name__}."
+            "executor= takes a concurrent.futures.Executor or a Dask Client, not a "
+            f"{type(executor).__name__}."
         )
     return executor
 

@@ -66,7 +66,8 @@ def scout(
     """Go one rung towards ``target``, adapting the moves, and write down how."""
     beta = next_beta(population.energies, population.beta, target, _KEPT_SHARE)
     points, energies, _ = _resampled(population, beta, rng)
-    moves, correlation, accepted = [], 1.0, 0.0
+    moves: list[tuple[float, int]] = []
+    correlation, accepted = 1.0, 0.0
     while len(moves) < _MAX_MOVES and correlation > _LEFT_CORRELATION:
         moves.append((step, _leapfrogs(step)))
         moved, accepted = family.move(points, beta, *moves[-1], rng)

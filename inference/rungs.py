@@ -24,6 +24,11 @@ class Rung:
     stone: np.ndarray
     mixed: bool
 
+    def joined(self, other: "Rung") -> "Rung":
+        """Add further replicates at the same β."""
+        mean, variance = np.append(self.mean, other.mean), np.append(self.variance, other.variance)
+        return Rung(self.beta, mean, variance, np.append(self.stone, other.stone), self.mixed)
+
 
 def next_beta(energies: np.ndarray, beta: float, target: float, kept_share: float) -> float:
     """Step towards ``target``, so that reweighting keeps that share of the effective sample size."""

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -64,8 +64,8 @@ class Ladder(ABC):
         while self.rungs[-1].beta < target:
             if len(self.rungs) > MAX_RUNGS:
                 raise InputError(
-                    f"Tempering needs more than {MAX_RUNGS:,} rungs to get past {self.rungs[-1].beta:.3g}: the "
-                    "two ends are too far apart. Ask for a lower concentration or a smaller table."
+                    f"Tempering needs more than {MAX_RUNGS:,} rungs to get past {self.rungs[-1].beta:.3g}: "
+                    "the two ends are too far apart. Ask for a lower concentration or a smaller table."
                 )
             self._advance(target)
             self.climb.on_rung(self.rungs[-1].beta)
@@ -150,12 +150,7 @@ class ParticleLadder(Ladder):
             rungs += self._follow(added, self.replicates, leg)
             self.climb.on_rung(rungs[-1].beta)
         self._populations += added
-        self.rungs = [
-            replace(
-                old, **{k: np.append(getattr(old, k), getattr(new, k)) for k in ("mean", "variance", "stone")}
-            )
-            for old, new in zip(self.rungs, rungs, strict=True)
-        ]
+        self.rungs = [old.joined(new) for old, new in zip(self.rungs, rungs, strict=True)]
 
 
 def _nuts_chain(

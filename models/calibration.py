@@ -51,8 +51,9 @@ def calibrate(
     """Check that a model's posteriors are right, on tables simulated from its own prior.
 
     Each replicate draws cell probabilities from the prior and counts from those, with the table's own
-    totals, and fits them. If the posterior is right, the true values rank uniformly among its draws.
-    Up to 32 cell probabilities and the log likelihood are ranked. `Implicative` is checked under Perks' prior.
+    totals, and fits them. If the posterior is right, the true values rank uniformly among its draws. Up
+    to 32 cell probabilities and the log likelihood are ranked. `Implicative` is checked under Perks'
+    prior.
 
     Parameters
     ----------

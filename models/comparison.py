@@ -22,8 +22,8 @@ def _aligned(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
         found = first._cells.positions_in(model._cells)
         if found is None:
             raise InputError(
-                f"{first_name!r} and {name!r} are models of different tables (their variables, levels, counts or "
-                "structural zeros differ), so they cannot be compared. Fit both to one table."
+                f"{first_name!r} and {name!r} are models of different tables (their variables, levels, "
+                "counts or structural zeros differ), so they cannot be compared. Fit both to one table."
             )
         if set(model._cells.given) != set(first._cells.given):
             raise InputError(

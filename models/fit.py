@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
-from crossbayes.diagnostics.checks import Check, Diagnosis, by_quantity, mixing_table, sampler_checks
+from crossbayes.diagnostics.checks import Check, Diagnosis, by_quantity, sampler_checks, slowest_quantities
 from crossbayes.diagnostics.predictive import deviance_check
 from crossbayes.diagnostics.sensitivity import sensitivity_check
 from crossbayes.inference.dirichlet import TINY
@@ -259,17 +259,9 @@ class Fit[M: Model](Result[M]):
     def _diagnostic_tables(self) -> dict[str, pd.DataFrame]:
         import arviz_stats
 
-        checked = self._checked()
-        worst = set(mixing_table(checked).nsmallest(8, "ess_bulk").index)
-        series = {}
-        for variable in checked.data_vars.values():
-            values, labels = by_quantity(variable)
-            series |= {
-                label: (("chain", "draw"), values[..., k]) for k, label in enumerate(labels) if label in worst
-            }
-        if not series:
+        if not (series := slowest_quantities(self._checked(), 8)):
             return {}
-        renamed = xr.Dataset({f"q{k}": draws for k, draws in enumerate(series.values())})
+        renamed = xr.Dataset({f"q{k}": (("chain", "draw"), draws) for k, draws in enumerate(series.values())})
         frame = arviz_stats.summary(renamed, round_to="none").set_axis(pd.Index(series, name="quantity"))
         return {"ArviZ's summary of the quantities with the smallest effective sample size": frame}
 

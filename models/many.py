@@ -129,6 +129,7 @@ def fit_many(
         warn(f"{len(errors)} of {len(sources)} tables could not be fitted; see .errors. {name}: {message}")
     if doubtful := [name for name, fit in fits.items() if not fit._computation_checks().ok]:
         warn(
-            f"The fits of {listing(doubtful)} failed a check of the sampler. Their diagnose() says what to try."
+            f"The fits of {listing(doubtful)} failed a check of the sampler. Their diagnose() says what to "
+            "try."
         )
     return Fits(fits, errors, seed)

@@ -314,7 +314,8 @@ class Model[F: "Fit"](Subject):
         if not found.reliable:
             remedy = "method='tempering'" if found.method == "importance" else "a model with fewer parameters"
             warn(
-                f"{self.title}: the log evidence by {found.method} is unreliable, and so is its error. Try {remedy}."
+                f"{self.title}: the log evidence by {found.method} is unreliable, and so is its error. Try "
+                f"{remedy}."
             )
         return replace(
             found, value=found.value + self._cells.log_coefficient, seed=run.seed, versions=versions()

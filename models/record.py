@@ -1,10 +1,14 @@
 """What every result records so that it can be repeated."""
 
 import functools
+import hashlib
 import platform
 from dataclasses import dataclass, field
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
+
+from crossbayes import inference
 
 _LIBRARIES = (
     "crossbayes",
@@ -21,6 +25,15 @@ _LIBRARIES = (
 )
 
 
+def _source_digest() -> str:
+    """Tell apart two installs from git that share a version number but not their numerical code."""
+    digest = hashlib.sha256()
+    for folder in (Path(inference.__file__).parent, Path(__file__).parent):
+        for path in sorted(folder.rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
 @functools.cache
 def _versions() -> dict[str, str]:
     from llvmlite.binding import get_host_cpu_name
@@ -30,6 +43,7 @@ def _versions() -> dict[str, str]:
     return {name: version(name) for name in _LIBRARIES} | {
         "python": platform.python_version(),
         "processor": processor,
+        "source": _source_digest(),
     }
 
 

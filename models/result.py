@@ -30,7 +30,7 @@ Plots = Mapping[str, tuple[str, Callable[[], "Figure"]]]
 
 @dataclass(frozen=True)
 class Rerun:
-    """Whether a repeated analysis ``agrees`` with the first, whether it is ``exact``, and the new ``result``."""
+    """Whether a repeated analysis ``agrees``, whether it is ``exact``, and the new ``result``."""
 
     agrees: bool
     exact: bool
@@ -194,7 +194,7 @@ class Result[S: Subject](ABC):
         """
         again = self._repeat(progressbar)
         shared = [group for group in again.idata.children if group in self.idata.children]
-        if shared and all(self.idata[group].equals(again.idata[group]) for group in shared):
+        if shared and all(self.idata.children[group].equals(again.idata.children[group]) for group in shared):
             return Rerun(True, True, "The rerun agrees exactly.", again)
         old, new = self._estimates().align(again._estimates(), join="inner", axis=0)
         scores = (old["value"] - new["value"]).abs() / (np.hypot(old["error"], new["error"]) + 1e-12)

@@ -86,4 +86,7 @@ class Subject(ABC):
             f"<td style='text-align:left'>{html.escape(value)}</td></tr>"
             for key, value in self._lines().items()
         )
-        return f"<div class='tex2jax_ignore'><strong>{html.escape(self.title)}</strong><table>{rows}</table></div>"
+        return (
+            "<div "
+            f"class='tex2jax_ignore'><strong>{html.escape(self.title)}</strong><table>{rows}</table></div>"
+        )

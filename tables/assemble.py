@@ -162,8 +162,8 @@ def _filled_table(
     for name, column in zip(levels, codes, strict=True):
         if (strays := labels[name][(column < 0) & (counts > 0)].unique()).size:
             raise InputError(
-                f"{name!r} has the label(s) {listing(map(repr, strays))}, which levels= does not list. Add them, "
-                "declare them with missing=, or keep only some levels afterwards with table.where()."
+                f"{name!r} has the label(s) {listing(map(repr, strays))}, which levels= does not list. Add "
+                "them, declare them with missing=, or keep only some levels afterwards with table.where()."
             )
     listed = (codes >= 0).all(axis=0)
     checked_counts(np.array([counts.sum(dtype=float)]), lambda _: "of the whole table")

@@ -107,7 +107,8 @@ class Events:
     def coding(self) -> str:
         """Say which level of each variable counts as "happened"."""
         return "; ".join(
-            f"{variable} = {' or '.join(labels) or '(never)'}{' (guessed)' if variable in self.guessed else ''}"
+            f"{variable} = "
+            f"{' or '.join(labels) or '(never)'}{' (guessed)' if variable in self.guessed else ''}"
             for variable, labels in self.positive.items()
         )
 

@@ -18,7 +18,9 @@ _REMEDIES = {
     "missing": "Write 0 for an empty cell.",
     "infinite": "Counts are whole numbers of cases.",
     "negative": "Counts are whole numbers of cases.",
-    "fractional": "Counts are whole numbers of cases and are never rounded; survey weights are not supported.",
+    "fractional": (
+        "Counts are whole numbers of cases and are never rounded; survey weights are not supported."
+    ),
     "too large": f"The limit is {MAX_TOTAL:,} cases.",
     "not a number": "Correct it, or name the column that holds the counts with count=.",
 }

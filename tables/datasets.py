@@ -13,7 +13,9 @@ _CREDITS = {
     "religion": "Institut Français d'Opinion Publique, 1967, through Degenne; Bernard, Table 2",
     "pearson": "Pearson (1947), Biometrika 34",
     "pcr": "Rosen, Callahan, Fisher and Holmes (2012); Bacallado, Diaconis and Holmes (2015), Table 3",
-    "clinicians": "Uebersax and Grove (1989); counts recovered from the proportions in Aickin (2010), Table 1",
+    "clinicians": (
+        "Uebersax and Grove (1989); counts recovered from the proportions in Aickin (2010), Table 1"
+    ),
     "titanic": "British Board of Trade; Dawson (1995), Journal of Statistics Education 3",
     "resume_chicago": "Bertrand and Mullainathan (2004), American Economic Review 94",
     "gss_abortion": "General Social Survey 2002–2006; Gottard, Marchetti and Agresti, Table 1",

@@ -37,7 +37,7 @@ def fold_spellings(
         spellings: dict[str, list[str]] = defaultdict(list)
         for label in [*stated, *uses[name].index.difference(stated, sort=False)]:
             spellings[_key(label, reading.fold_case)].append(label)
-        changes = {}
+        changes: dict[str, str] = {}
         for key, variants in spellings.items():
             if len(variants) > 1 and not set(variants) & set(stated):
                 _refuse_if_case_may_matter(name, key, variants, reading)
@@ -54,8 +54,9 @@ def _refuse_if_case_may_matter(name: str, key: str, variants: Sequence[str], rea
     like_genotypes = len(key) <= 2 and len(set(key)) == 1 and key.isalpha() and key not in _SHORT_WORDS
     if reading.fold_case is None and like_genotypes:
         raise InputError(
-            f"In {name!r}, {listing(map(repr, variants))} differ only in letter case, which may matter, as it does "
-            "in genotypes. Pass fold_case=False to keep them apart, or fold_case=True to make them one level."
+            f"In {name!r}, {listing(map(repr, variants))} differ only in letter case, which may matter, as "
+            "it does in genotypes. Pass fold_case=False to keep them apart, or fold_case=True to make them "
+            "one level."
         )
 
 
@@ -87,7 +88,8 @@ def note_missing_words(levels: Mapping[str, Sequence[str]], reading: Reading) ->
     }
     if found:
         reading.notices.append(
-            f"Kept {listing(map(repr, found))} as a level. If it means 'missing', pass missing={list(found)!r}."
+            f"Kept {listing(map(repr, found))} as a level. If it means 'missing', pass "
+            f"missing={list(found)!r}."
         )
 
 

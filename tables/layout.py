@@ -125,8 +125,8 @@ def _is_crosstab(columns: _Columns) -> bool:
         return False
     if not labels:
         raise InputError(
-            "With no header, these numbers could be a crosstab, long counts or cases. Pass layout='crosstab', "
-            "count= with a column's name such as 'V3', or layout='cases'."
+            "With no header, these numbers could be a crosstab, long counts or cases. Pass "
+            "layout='crosstab', count= with a column's name such as 'V3', or layout='cases'."
         )
     if not columns.unique(labels):
         return False
@@ -142,8 +142,9 @@ def _is_crosstab(columns: _Columns) -> bool:
     elif columns.n_rows <= _MANY_ROWS and not small:
         return True
     raise InputError(
-        f"This could be a crosstab whose rows are labelled by the first column ({listing(columns.values[labels[0]], 3)}), "
-        "or one row a case. Pass layout='crosstab' or layout='cases'."
+        "This could be a crosstab whose rows are labelled by the first column "
+        f"({listing(columns.values[labels[0]], 3)}), or one row a case. Pass layout='crosstab' or "
+        "layout='cases'."
     )
 
 

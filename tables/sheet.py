@@ -143,8 +143,8 @@ def _header_row(rows: Rows, filled: list[int]) -> int:
         if later[0] > first + 1:
             return later[0]
         raise InputError(
-            f"Either row {first + 1} ({listing(row, 4)}) or row {later[0] + 1} ({listing(body[0], 4)}) could be "
-            f"the header. Pass header={first + 1} or header={later[0] + 1}."
+            f"Either row {first + 1} ({listing(row, 4)}) or row {later[0] + 1} ({listing(body[0], 4)}) "
+            f"could be the header. Pass header={first + 1} or header={later[0] + 1}."
         )
     return first
 

@@ -267,7 +267,7 @@ class Table:
         shape = [len(labels) for _, labels in items]
         counts, admissible = np.zeros(shape, dtype=np.int64), np.zeros(shape, dtype=bool)
         for level in range(self.shape[axis]):
-            place = (*[slice(None)] * axis, *[int(level == other) for other in others])
+            place: Any = (*[slice(None)] * axis, *[int(level == other) for other in others])
             counts[place] = self.values.take(level, axis)
             admissible[place] = self.admissible.take(level, axis)
         return self.derive(counts, dict(items), admissible)
@@ -338,4 +338,5 @@ class Table:
 
     def _repr_html_(self) -> str:
         lines = "<br>".join(map(html.escape, self._lines()))
-        return f"<div><p><strong>{html.escape(self._heading())}</strong><br>{lines}</p>{self.counts_html()}</div>"
+        heading = html.escape(self._heading())
+        return f"<div><p><strong>{heading}</strong><br>{lines}</p>{self.counts_html()}</div>"

@@ -164,7 +164,8 @@ def text_sheet(
         sep = separator or _find_separator(list(itertools.islice(file, 200)))
         file.seek(0)
         reader: Any = _split(file, sep)
-        rows, line_ends = [], [0]
+        rows: list[list[str]] = []
+        line_ends = [0]
         for row in itertools.islice(reader, HEAD_ROWS):
             if any(cell.count("\n") > 1 and sep in cell for cell in row) or (row and row[-1].endswith("\n")):
                 raise InputError(f"A quote that opens on line {line_ends[-1] + 1} seems never to be closed.")

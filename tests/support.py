@@ -85,7 +85,8 @@ def assert_means_agree(first, second, sigmas=4.5):
 def assert_kernel_is_the_model(density, pymc_model, values_at, *, normalised=False):
     """Hold a kernel's log density and gradient to PyMC's.
 
-    ``values_at(x)`` gives the model's untransformed values, and the log of the Jacobian and of any auxiliary density.
+    ``values_at(x)`` gives the model's untransformed values, and the log of the Jacobian and of any
+    auxiliary density.
     """
     from pymc.model.transform.conditioning import remove_value_transforms
 

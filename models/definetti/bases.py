@@ -84,8 +84,9 @@ def _from_4ti2(rows: np.ndarray, basis: str) -> np.ndarray:
     program = find_4ti2(basis)
     if program is None:
         raise InputError(
-            f"basis={basis!r} needs 4ti2, which is not installed. Install the '4ti2' extra of crossbayes (pip install "
-            "passagemath-latte-4ti2) or your system's 4ti2 package, or use basis='lattice' or form='log'."
+            f"basis={basis!r} needs 4ti2, which is not installed. Install the '4ti2' extra of crossbayes "
+            "(pip install passagemath-latte-4ti2) or your system's 4ti2 package, or use basis='lattice' or "
+            "form='log'."
         )
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(
@@ -117,8 +118,8 @@ def moves_of(statistics: np.ndarray, basis: str) -> np.ndarray:
     """Give a basis of moves, one a row, for integer statistics with one row a cell."""
     if len(statistics) > (MAX_CELLS if basis == "lattice" else _MAX_4TI2_CELLS):
         raise InputError(
-            f"A {basis} basis on {len(statistics):,} cells is too large to build: the limit is {MAX_CELLS:,} cells, "
-            f"and {_MAX_4TI2_CELLS} for 4ti2. Use form='log', or fewer variables."
+            f"A {basis} basis on {len(statistics):,} cells is too large to build: the limit is "
+            f"{MAX_CELLS:,} cells, and {_MAX_4TI2_CELLS} for 4ti2. Use form='log', or fewer variables."
         )
     rows = _echelon(statistics)
     if len(rows) == len(statistics):

@@ -25,7 +25,8 @@ def log_base_probability(potential: Potential, counts: np.ndarray) -> float:
 def log_independent_probability(counts: np.ndarray, shapes: np.ndarray, log_scale: bool) -> float | None:
     """Give that probability under a Dirichlet conditioned on independence; None if that is improper.
 
-    Conditioning on equation 13's residuals costs a level one for each of its cells but one. On the log scale it is free.
+    Conditioning on equation 13's residuals costs a level one for each of its cells but one. On the log
+    scale it is free.
     """
     total = 0.0
     for axis, size in enumerate(counts.shape):
@@ -51,7 +52,7 @@ def tied_pairs(potential: Potential) -> list[tuple[int, int]] | None:
 
 
 def log_tied_probability(potential: Potential, counts: np.ndarray) -> float | None:
-    """Give that probability when the hypothesis only sets cells equal, and ties groups wholly or not at all."""
+    """Give that probability if the hypothesis only equates cells, and ties groups wholly or not at all."""
     from scipy.cluster.hierarchy import DisjointSet
 
     if (pairs := tied_pairs(potential)) is None:
@@ -147,7 +148,8 @@ def gunel_dickey(table: Any, *, plan: str | None = None, base: float = 1.0) -> p
     if plan is not None:
         if one_of("plan", plan, PLANS) not in values:
             raise InputError(
-                f"The hypergeometric plan needs a 2 × 2 table whose smallest margin is at most {_MAX_TABLES:,}."
+                "The hypergeometric plan needs a 2 × 2 table whose smallest margin is at most "
+                f"{_MAX_TABLES:,}."
             )
         values = {plan: values[plan]}
     frame = pd.DataFrame({"log_bf": values}).rename_axis("plan")

@@ -23,8 +23,11 @@ _STRONG = 3.0
 
 @dataclass(frozen=True)
 class Peak:
-    """The best supported ``concentration``, its ``log_bf`` and ``mcse``, and the root mean square residual that
-    the prior expects there, ``departure``. ``interior`` says that the curve clearly falls beyond it."""
+    """The best supported ``concentration``, with its ``log_bf`` and ``mcse``.
+
+    ``departure`` is the root mean square residual that the prior expects there, and ``interior`` says that
+    the curve clearly falls beyond it.
+    """
 
     concentration: float
     log_bf: float
@@ -35,7 +38,7 @@ class Peak:
 
 @dataclass(frozen=True)
 class Limit:
-    """``log_bf`` as B → ∞, with its ``mcse``. ``exact`` is True for a closed form, False for a settled last point."""
+    """``log_bf`` as B → ∞, with its ``mcse``: a closed form if ``exact``, else the settled last point."""
 
     log_bf: float
     mcse: float
@@ -71,7 +74,7 @@ class BayesFactorCurve(Result["DeFinetti"]):
 
     @property
     def limit(self) -> Limit | None:
-        """The exact hypothesis against the plain Dirichlet; None with no closed form and an unsettled curve."""
+        """The exact hypothesis against the plain Dirichlet; None if unsettled and with no closed form."""
         curve = self._curve
         if np.isfinite(curve["exact_limit"]):
             return Limit(float(curve["exact_limit"]), 0.0, True)
@@ -125,13 +128,13 @@ class BayesFactorCurve(Result["DeFinetti"]):
         )
 
     def concentration_posterior(self, low: float | None = None, high: float | None = None) -> pd.DataFrame:
-        """Give the posterior over B when log B is uniform from ``low`` to ``high``: by default the reliable range.
+        """Give the posterior over B if log B is uniform from ``low`` to ``high``, or where it is reliable.
 
         Returns
         -------
         pandas.DataFrame
-            The ``prior`` and ``posterior`` mass nearest each concentration. ``high`` may lie past a settled curve,
-            whose last point then takes the rest.
+            The ``prior`` and ``posterior`` mass nearest each concentration. ``high`` may lie past a
+            settled curve, whose last point then takes the rest.
 
         Examples
         --------
@@ -186,7 +189,10 @@ class BayesFactorCurve(Result["DeFinetti"]):
         ]
         gap = float((frame["log_bf"] - frame["stepping_stone"]).abs().where(frame["reliable"], 0).max())
         allowed = 0.05 + 4 * float(frame["mcse"].where(frame["reliable"], 0).max())
-        detail = f"The thermodynamic integral and the stepping stones differ by at most {gap:.3f} (limit {allowed:.2f})."
+        detail = (
+            f"The thermodynamic integral and the stepping stones differ by at most {gap:.3f} (limit "
+            f"{allowed:.2f})."
+        )
         return Diagnosis(
             [*checks, Check("stepping_stone", "sampler", gap <= allowed, gap, detail, "Try more particles=.")]
         )
@@ -198,8 +204,9 @@ class BayesFactorCurve(Result["DeFinetti"]):
 
     def _unsettled(self) -> str:
         return (
-            f"The curve had not settled by B = {self.summary().index[-1]:g}, so it does not say whether the hypothesis "
-            "holds exactly. It may still turn; try higher concentrations=, or form='log' for a log-linear hypothesis."
+            f"The curve had not settled by B = {self.summary().index[-1]:g}, so it does not say whether the "
+            "hypothesis holds exactly. It may still turn; try higher concentrations=, or form='log' for a "
+            "log-linear hypothesis."
         )
 
     def _exactness(self, limit: Limit, peak: Peak | None) -> str:
@@ -235,22 +242,25 @@ class BayesFactorCurve(Result["DeFinetti"]):
             if peak.interior and peak.concentration < frame.index[-1]:
                 lead = "The hypothesis holds nearly: against" if peak.log_bf >= _WORTH_MENTION else "Against"
                 found.append(
-                    f"{lead} the plain Dirichlet, the log Bayes factor for the de Finetti prior peaks at {height}, which "
-                    f"stands for residuals of about {peak.departure:.2g}."
+                    f"{lead} the plain Dirichlet, the log Bayes factor for the de Finetti prior peaks at "
+                    f"{height}, which stands for residuals of about {peak.departure:.2g}."
                 )
             elif peak.log_bf <= 3 * peak.mcse:
                 found.append(
-                    f"No concentration tried beats the plain Dirichlet: the best log Bayes factor against it is {height}."
+                    "No concentration tried beats the plain Dirichlet: the best log Bayes factor against "
+                    f"it is {height}."
                 )
             else:
                 found.append(
-                    f"Against the plain Dirichlet, the log Bayes factor for the de Finetti prior rises to {height}, where "
-                    f"residuals are about {peak.departure:.2g}, and has not clearly fallen by the last reliable point."
+                    "Against the plain Dirichlet, the log Bayes factor for the de Finetti prior rises to "
+                    f"{height}, where residuals are about {peak.departure:.2g}, and has not clearly fallen "
+                    "by the last reliable point."
                 )
         found.append(self._unsettled() if limit is None else self._exactness(limit, peak))
         if limit is not None and not self.settled and len(frame):
             found.append(
-                f"The curve itself stands at {frame['log_bf'].iloc[-1]:+.2f} at B = {frame.index[-1]:g}, and had not settled."
+                f"The curve itself stands at {frame['log_bf'].iloc[-1]:+.2f} at B = {frame.index[-1]:g}, "
+                "and had not settled."
             )
         if (frame.index > 0).sum() > 4:
             masses = self.concentration_posterior()["posterior"].cumsum()
@@ -258,8 +268,9 @@ class BayesFactorCurve(Result["DeFinetti"]):
                 np.searchsorted(masses.to_numpy(), self._curve["quantile"].to_numpy())
             ]
             found.append(
-                f"With log B uniform from {masses.index[0]:g} to {masses.index[-1]:g}, B has posterior median {middle:g} "
-                f"({np.ptp(self._curve['quantile'].to_numpy()):.0%} equal-tailed interval {low:g} to {high:g})."
+                f"With log B uniform from {masses.index[0]:g} to {masses.index[-1]:g}, B has posterior "
+                f"median {middle:g} ({np.ptp(self._curve['quantile'].to_numpy()):.0%} equal-tailed interval "
+                f"{low:g} to {high:g})."
             )
         return found
 
@@ -268,7 +279,8 @@ class BayesFactorCurve(Result["DeFinetti"]):
 
         return {
             "curve": (
-                "Above zero, the data favour a prior near the hypothesis over the plain Dirichlet. The band is two errors wide each way.",
+                "Above zero, the data favour a prior near the hypothesis over the plain Dirichlet. The "
+                "band is two errors wide each way.",
                 lambda: plots.plot_curve(self.summary(), self.peak, self.limit, self.model.hypothesis),
             ),
             "q": (
@@ -289,7 +301,10 @@ class BayesFactorCurve(Result["DeFinetti"]):
         }
 
     def _code(self) -> str:
-        return f"curve = {self.model._code()}.bayes_factors({keywords({**self.settings, 'random_seed': self.seed})})"
+        return (
+            "curve = "
+            f"{self.model._code()}.bayes_factors({keywords({**self.settings, 'random_seed': self.seed})})"
+        )
 
     def _repeat(self, progressbar: bool) -> Self:
         return self.model.bayes_factors(**self.settings, random_seed=self.seed, progressbar=progressbar)  # type: ignore[return-value]

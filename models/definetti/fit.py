@@ -19,7 +19,7 @@ _MAX_LISTED = 500
 
 
 class DeFinettiFit(Fit["DeFinetti"]):
-    """The posterior of `DeFinetti`. It holds ``p``, ``Q`` and, unless there are over 5,000, the ``residuals``.
+    """The posterior of `DeFinetti`. It holds ``p``, ``Q`` and, if at most 5,000, the ``residuals``.
 
     Plots: "residuals", "probabilities", "trace" and "predictive".
 
@@ -77,7 +77,8 @@ class DeFinettiFit(Fit["DeFinetti"]):
         low, high = interval.columns
         away = int(((residuals[low] > 0) | (residuals[high] < 0)).sum())
         return [
-            f"At B = {self.model.concentration:g} the root mean square residual is {typical}, as posterior mean and {interval}.",
+            f"At B = {self.model.concentration:g} the root mean square residual is {typical}, as posterior "
+            f"mean and {interval}.",
             f"{away} of {len(residuals)} residual(s) have an interval that excludes zero. The clearest is "
             f"{clearest['formula'][:160]} = {interval.spell(clearest, '.2g')}.",
         ]

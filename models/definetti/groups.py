@@ -71,7 +71,8 @@ def constant_probability(w: Writer, value: Any = 0.5, outcome: Any = None, weigh
         return Statement(title, lambda: [rate - target for rate in rates])
     if len(as_list(weights)) != 2:
         raise InputError(
-            "weights= takes two numbers: for the groups' differences, and for their sum's distance from value."
+            "weights= takes two numbers: for the groups' differences, and for their sum's distance from "
+            "value."
         )
     equal, centred = (real_number("Each weight", weight, 0) for weight in weights)
     check_residual_count(math.comb(len(rates), 2))

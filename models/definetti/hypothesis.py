@@ -14,7 +14,7 @@ from crossbayes.models.definetti.statement import Statement
 from crossbayes.tables.errors import InputError, one_of, positive_number
 
 CATALOGUE: dict[str, Callable[..., Statement]] = {
-    writer.__name__: writer  # type: ignore[misc]
+    writer.__name__: writer
     for writer in (
         groups.homogeneity,
         groups.constant_probability,

@@ -64,13 +64,14 @@ def adjacent_minors(w: Writer, variables: Any = None) -> Statement:
 
 
 def conditional_independence(w: Writer, variables: Any = None, conditions: Any = None) -> Statement:
-    """Two variables, or two lists of them, are independent at each level of ``conditions``: by default the rest."""
+    """Two variables, or two lists of them, are independent given ``conditions``: by default the rest."""
     within = w.table.axes(conditions)
     if variables is None:
         variables = [w.table.variables[axis] for axis in w.axes if axis not in within]
     if len(sides := as_list(variables)) != 2:
         raise InputError(
-            "conditional_independence needs the two variables that are independent, as in variables=['a', 'b']."
+            "conditional_independence needs the two variables that are independent, as in variables=['a', "
+            "'b']."
         )
     first, second = map(w.table.axes, sides)
     if conditions is None:
@@ -135,7 +136,7 @@ def graphical(w: Writer, edges: Any = ()) -> Statement:
 
 
 def directed(w: Writer, edges: Any = ()) -> Statement:
-    """A directed acyclic graph: given its parents, each variable is independent of those before it (equation 17)."""
+    """Given its parents, each variable is independent of those before it (equation 17)."""
     import networkx as nx
 
     arrows = [w.table.axes(edge) for edge in as_list(edges)]
@@ -149,7 +150,8 @@ def directed(w: Writer, edges: Any = ()) -> Statement:
         raise InputError(f"The arrows run in a cycle through {listing(cycle)}. A directed model needs none.")
     if any(child in w.cells.given_axes and parent in w.free for parent, child in arrows):
         raise InputError(
-            "An arrow points into a given= variable, whose margin is fixed by design. Remove one or the other."
+            "An arrow points into a given= variable, whose margin is fixed by design. Remove one or the "
+            "other."
         )
     order = list(nx.lexicographical_topological_sort(graph, key=lambda axis: (axis in w.free, axis)))
 

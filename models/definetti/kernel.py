@@ -187,7 +187,7 @@ class Tempered:
 
     def __init__(self, potential: Potential, counts: np.ndarray | int, sampler: str) -> None:
         self._potential, self.shapes = potential, potential.shapes + counts
-        # Binomials of high degree send the prior towards the faces of the simplex, where only logs move freely.
+        # Binomials of high degree send the prior to the simplex's faces, where only logs move freely.
         steep = all(len(terms) == 2 and min(map(len, terms)) > 2 for terms in potential.polynomials.residuals)
         if len(potential.log_rows) or sampler in ("metropolis", "langevin") or (steep and sampler == "smc"):
             self.coordinates = LOGS

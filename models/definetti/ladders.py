@@ -86,7 +86,7 @@ def _has_settled(prior: pd.DataFrame, posterior: pd.DataFrame, limit: float | No
         return len(gaps) == 2 and bool(gaps[0] <= 2 * _SETTLED and gaps[1] <= _SETTLED / 3)
     if decade.sum() < 2 or curve.index[decade][0] > last / 9:
         return False
-    # A peak is flat too. Only where the posterior's own integrand has levelled off is the prior all that is left.
+    # A peak is flat too, so the posterior's own integrand must also have levelled off.
     pull = (posterior["energy"] * posterior.index)[decade]
     return bool(
         np.ptp(curve[decade]) <= max(_SETTLED, _RELATIVE * abs(curve.iloc[-1]))
@@ -197,7 +197,8 @@ def prior_draws(potential: Potential, concentration: float, count: int, seed: in
     side.ladder.climb_to(concentration)
     if not side.ladder.integral().reliable[-1]:
         warn(
-            f"The prior at B = {concentration:g} did not mix, so its draws are unreliable. Try a lower B or form='log'."
+            f"The prior at B = {concentration:g} did not mix, so its draws are unreliable. Try a lower B or "
+            "form='log'."
         )
     return side.draws(count)
 

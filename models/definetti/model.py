@@ -26,6 +26,7 @@ from crossbayes.models.definetti.kernel import Tempered
 from crossbayes.models.definetti.polynomials import Polynomials
 from crossbayes.models.definetti.potential import Potential
 from crossbayes.models.definetti.resolve import resolve
+from crossbayes.models.definetti.sample_size import prior_sample_size
 from crossbayes.models.definetti.statement import Writer
 from crossbayes.models.model import ROUTINE_VALUES, Draws, Model
 from crossbayes.tables.errors import InputError, one_of, positive_number, whole_number
@@ -58,7 +59,7 @@ def _base_shapes(base: Any, cells: Cells) -> np.ndarray:
 
 
 class DeFinetti(Model[DeFinettiFit]):
-    """A prior that gathers around a hypothesis without insisting on it (Bacallado, Diaconis and Holmes, 2015).
+    """A prior near a hypothesis that does not insist on it (Bacallado, Diaconis and Holmes, 2015).
 
     The prior is exp(−B·Q(p)/λ) times a Dirichlet. Q is a sum of squared polynomials that vanish under
     the hypothesis, λ is its mean under the Dirichlet, and B is the concentration.
@@ -104,8 +105,8 @@ class DeFinetti(Model[DeFinettiFit]):
         self.concentration = ladders.checked_concentration(concentration)
         if self.table.values.size > MAX_CELLS:
             raise InputError(
-                f"The table has {self.table.values.size:,} cells, and de Finetti priors are limited to {MAX_CELLS:,}. "
-                "Pick fewer variables with variables= or table.margin()."
+                f"The table has {self.table.values.size:,} cells, and de Finetti priors are limited to "
+                f"{MAX_CELLS:,}. Pick fewer variables with variables= or table.margin()."
             )
         cells = self._cells = Cells(self.table, given)
         self.given = cells.given
@@ -140,7 +141,7 @@ class DeFinetti(Model[DeFinettiFit]):
 
     @functools.cached_property
     def residuals(self) -> list[sympy.Expr]:
-        """The residuals as SymPy expressions. Q is the sum of their squares, each times its entry in `weights`."""
+        """The residuals as SymPy expressions. Q adds their squares, each times its entry in `weights`."""
         found = [residual for part in self._parts for residual in part.residuals]
         if len(rows := self._potential.log_rows):
             logs = [sympy.log(self._writer.p(dict(enumerate(codes)))) for codes in self._cells.codes.T]
@@ -163,7 +164,10 @@ class DeFinetti(Model[DeFinettiFit]):
     def _residual_text(self, k: int) -> str:
         count = len(self._potential.polynomials.residuals)
         if k >= count:
-            return f"log p[{self._cells.labels[(k - count) % len(self._cells)]}] less its projection on the model"
+            return (
+                f"log p[{self._cells.labels[(k - count) % len(self._cells)]}] less its projection on the "
+                "model"
+            )
         return str([residual for part in self._parts for residual in part.residuals][k])
 
     def options(self) -> dict[str, Any]:
@@ -210,7 +214,9 @@ class DeFinetti(Model[DeFinettiFit]):
         return twin
 
     def build(self) -> "pm.Model":
-        """Give the PyMC model. PyMC's own prior draws ignore its potential; ``fit.add_groups("prior")`` does not.
+        """Give the PyMC model.
+
+        PyMC's own prior draws ignore its potential; ``fit.add_groups("prior")`` does not.
 
         Examples
         --------
@@ -314,7 +320,8 @@ class DeFinetti(Model[DeFinettiFit]):
         particles : int, optional
             The particles in each of 16 or more replicates, or for NUTS the draws in each of 8 chains.
         target_error : float
-            Replicates of particles are added, within a budget, until no error is above this or 0.14% of its value.
+            Replicates of particles are added, within a budget, until no error is above this or 0.14% of
+            its value.
         ci_prob : float, optional
             Of the equal-tailed intervals kept for Q and the residuals.
         executor : concurrent.futures.Executor or distributed.Client, optional
@@ -329,7 +336,8 @@ class DeFinetti(Model[DeFinettiFit]):
 
         Examples
         --------
-        >>> curve = cb.DeFinetti(cb.datasets.load("pearson"), "independence").bayes_factors([1, 10], random_seed=1)
+        >>> model = cb.DeFinetti(cb.datasets.load("pearson"), "independence")
+        >>> curve = model.bayes_factors([1, 10], random_seed=1)
         >>> curve.summary()["log_bf"].round(1).tolist()
         [-0.4, -1.5]
         """
@@ -351,7 +359,8 @@ class DeFinetti(Model[DeFinettiFit]):
         Returns
         -------
         pandas.DataFrame
-            By concentration: ``departure``, the root mean square residual under the prior, with ``mcse`` and ``reliable``.
+            By concentration: ``departure``, the root mean square residual under the prior, with ``mcse``
+            and ``reliable``.
 
         Examples
         --------
@@ -375,26 +384,6 @@ class DeFinetti(Model[DeFinettiFit]):
         >>> model.prior_sample_size(10)["prior_cases"].round(1).tolist()
         [16.7, 29.2]
         """
-        cells, potential = self._cells, self._potential
-        pairs = closed_form.tied_pairs(potential)
-        if not pairs or any(cells.groups[one] == cells.groups[other] for one, other in pairs):
-            raise InputError(
-                "A prior sample size needs a hypothesis that equates groups, such as homogeneity. Use departure()."
-            )
-        strength = (
-            self.concentration if concentration is None else ladders.checked_concentration(concentration)
-        )
-        precision = (
-            2
-            * strength
-            / potential.scale
-            * np.bincount(np.ravel(pairs), potential.weights.repeat(2), len(cells))
-        )
-        # A proportion of exactly 0 or 1 has no variance to compare with, so such a group borrows the base's weight.
-        degenerate = np.bincount(cells.groups, cells.counts > 0)[cells.groups] < 2
-        shares = cells.normalised(cells.counts + degenerate * potential.shapes)
-        free = np.maximum(np.bincount(cells.groups) - 1, 1)
-        cases = np.bincount(cells.groups, precision * shares * (1 - shares)) / free
-        return pd.DataFrame(
-            {"n": cells.totals, "prior_cases": cases}, pd.Index(cells.group_labels, name="group")
-        )
+        if concentration is not None:
+            return self.with_concentration(concentration).prior_sample_size()
+        return prior_sample_size(self._potential, self._cells, self.concentration)

@@ -26,15 +26,16 @@ def check_residual_count(count: int) -> None:
     """Refuse too many residuals before they are built."""
     if count > MAX_RESIDUALS:
         raise InputError(
-            f"The hypothesis would have {count:,} residuals, past the limit of {MAX_RESIDUALS:,}. Use form='log', "
-            "a smaller basis such as adjacent minors, or fewer variables."
+            f"The hypothesis would have {count:,} residuals, past the limit of {MAX_RESIDUALS:,}. Use "
+            "form='log', a smaller basis such as adjacent minors, or fewer variables."
         )
 
 
 def _too_large() -> InputError:
     return InputError(
-        f"The hypothesis is too large once multiplied out: the limits are degree {MAX_DEGREE}, {MAX_TERMS:,} terms "
-        f"in a residual and {MAX_TERM_PAIRS:,} in Q. Use margins in place of long sums, or form='log'."
+        f"The hypothesis is too large once multiplied out: the limits are degree {MAX_DEGREE}, "
+        f"{MAX_TERMS:,} terms in a residual and {MAX_TERM_PAIRS:,} in Q. Use margins in place of long sums, "
+        "or form='log'."
     )
 
 
@@ -84,8 +85,9 @@ class _Expander:
         if not expression.is_Add:
             shown = "a number too large" if expression.is_Rational else str(expression)[:80]
             raise InputError(
-                f"A residual must be a polynomial in the cell probabilities with finite real coefficients, and {shown} "
-                "is not. Multiply out any denominator; for a hypothesis about logs, use form='log'."
+                "A residual must be a polynomial in the cell probabilities with finite real coefficients, "
+                f"and {shown} is not. Multiply out any denominator; for a hypothesis about logs, use "
+                "form='log'."
             )
         total: Terms = defaultdict(float)
         for part in expression.args:

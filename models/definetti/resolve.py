@@ -44,8 +44,9 @@ def _as_text(polynomial: Any, w: Writer) -> str:
         polynomial = sympy.Float(polynomial)
     if not isinstance(polynomial, sympy.Expr):
         raise InputError(
-            f"A hypothesis is a name, polynomials as SymPy expressions or text, a log-linear model or a matrix, not "
-            f"{polynomial!r}. For an equation write a - b or sympy.Eq(a, b), since a == b compares at once."
+            "A hypothesis is a name, polynomials as SymPy expressions or text, a log-linear model or a "
+            f"matrix, not {polynomial!r}. For an equation write a - b or sympy.Eq(a, b), since a == b "
+            "compares at once."
         )
     Polynomials.of([polynomial], w.symbols, w.cells)
     exact = polynomial.replace(
@@ -81,7 +82,8 @@ def _matrix_statement(source: Any, w: Writer) -> tuple[Statement, list[list[int]
         matrix = np.empty((0, 0))
     if matrix.shape[1] != size or not (np.abs(matrix) < 1e6).all() or (matrix % 1).any():
         raise InputError(
-            f"Sufficient statistics are a matrix of integers with one row a statistic and {size} columns, one a cell."
+            f"Sufficient statistics are a matrix of integers with one row a statistic and {size} columns, "
+            "one a cell."
         )
     statement = Statement(
         f"the model with {len(matrix)} given sufficient statistics", None, lambda: matrix.T[w.cells.index]
@@ -96,7 +98,7 @@ def _binomials(moves: list[list[list[int]]], w: Writer) -> list[sympy.Expr]:
         cells = (
             (np.unravel_index(cell, w.table.shape), sign * power) for cell, power in move if sign * power > 0
         )
-        return sympy.Mul(*(w.p(dict(enumerate(codes))) ** power for codes, power in cells))
+        return sympy.Mul(*(w.p(dict(enumerate(map(int, codes)))) ** power for codes, power in cells))
 
     return [side(move, 1) - side(move, -1) for move in moves]
 
@@ -105,8 +107,8 @@ def _from_statistics(statement: Statement, part: Part, w: Writer, basis: str | N
     """State a log-linear hypothesis on the log scale or, given a basis, by its binomials."""
     if statement.statistics is None:
         raise InputError(
-            f"Here the hypothesis of {statement.title} is not a log-linear model of the whole table, so it has no "
-            "log form or basis. Leave out form= and basis=, or take table.margin() first."
+            f"Here the hypothesis of {statement.title} is not a log-linear model of the whole table, so it "
+            "has no log form or basis. Leave out form= and basis=, or take table.margin() first."
         )
     if basis is None and len(w.cells) > _MAX_LOG_CELLS:
         raise InputError(
@@ -167,7 +169,7 @@ def resolve(part: Part, w: Writer) -> Resolved:
         if basis is not None:
             raise InputError("form='log' needs no basis. Give one or the other.")
         return _from_statistics(statement, part, w, None)
-    # Polynomials written for a full table would force further cells to zero; a basis on the admissible cells does not.
+    # A full table's polynomials would force further cells to zero; a basis on the admissible cells does not.
     broken_by_zeros = (
         statement.statistics is not None and not statement.survives_zeros and not w.table.admissible.all()
     )

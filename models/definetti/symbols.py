@@ -43,7 +43,8 @@ class CellSymbols:
         self._partials: dict[str, Partial] = {}
 
     def _at(self, partial: Partial) -> sympy.Symbol:
-        name = f"p[{', '.join('+' if i == SUMMED else t[i] for t, i in zip(self._tokens, partial, strict=True))}]"
+        labels = ("+" if i == SUMMED else t[i] for t, i in zip(self._tokens, partial, strict=True))
+        name = f"p[{', '.join(labels)}]"
         self._partials[name] = partial
         return sympy.Symbol(name)
 

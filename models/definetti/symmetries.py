@@ -125,7 +125,8 @@ def reverse_complement(w: Writer, variables: Any = None, complement: Any = None)
     pairs = {b: a for a, b in pairs.items()} | pairs
     if any(pairs.get(label) not in labels or pairs[pairs[label]] != label for label in labels):
         raise InputError(
-            f"reverse_complement needs a partner for each of {list(labels)}, as in complement={{'A': 'T', 'C': 'G'}}."
+            f"reverse_complement needs a partner for each of {list(labels)}, as in "
+            f"complement={{'A': 'T', 'C': 'G'}}."
         )
     partner = [labels.index(pairs[label]) for label in labels]
     return Statement(

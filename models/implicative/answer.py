@@ -43,9 +43,10 @@ class Answer:
         if (self.lower, self.upper) != (self.lower_attained, self.upper_attained):
             searched = f"; a search over priors found {self.lower_attained:.3f} to {self.upper_attained:.3f}"
         return (
-            f'At degree {self.degree:g}, "{self.statement}" {"holds" if self.holds else "does not hold"} in these cases '
-            f"({self.counter_examples:,} counter-examples). In the population its probability is guaranteed to lie between "
-            f"{self.lower:.3f} and {self.upper:.3f} (± {self.mcse:.3f}){searched}."
+            f'At degree {self.degree:g}, "{self.statement}" '
+            f"{'holds' if self.holds else 'does not hold'} in these cases "
+            f"({self.counter_examples:,} counter-examples). In the population its probability is guaranteed "
+            f"to lie between {self.lower:.3f} and {self.upper:.3f} (± {self.mcse:.3f}){searched}."
         )
 
     def _repr_html_(self) -> str:

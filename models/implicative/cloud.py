@@ -30,7 +30,7 @@ def deltas(theta: np.ndarray, patterns: np.ndarray, size: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Joint:
-    """The probability that several patterns are all quasi-absent: bounds that are sure, and ones that a prior attains."""
+    """The probability that several patterns are all quasi-absent: sure bounds, and attained ones."""
 
     lower: float
     upper: float

@@ -4,6 +4,7 @@ import heapq
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Cover:
 
 def patterns_of(cube: Cube) -> np.ndarray:
     """List the patterns in a cube."""
-    patterns = np.zeros(1, dtype=np.int64)
+    patterns: np.ndarray = np.zeros(1, dtype=np.int64)
     for level in cube:
         patterns = (2 * patterns[:, None] + ([0, 1] if level == FREE else [level])).ravel()
     return patterns
@@ -33,7 +34,7 @@ def patterns_of(cube: Cube) -> np.ndarray:
 
 @compiled
 def _clear_if_wider_holds(marks: np.ndarray, stride: int) -> None:
-    """Bit 0 says that a cube lies within the set. Clear bit 1 of those that still do with this variable free."""
+    """Bit 0 marks the cubes within the set. Clear bit 1 of those that stay so with this variable free."""
     for start in range(0, len(marks), 3 * stride):
         for i in range(start, start + stride):
             if marks[i + 2 * stride] & 1:
@@ -107,7 +108,7 @@ def condense(wanted: np.ndarray, impossible: np.ndarray, max_rules: int | None) 
     for candidates in _candidates(_prime_cubes(wanted | impossible)):
         tier = _fewest(candidates, uncovered)
         view = uncovered.reshape(wanted.shape)
-        heap = [(-np.inf, k) for k in range(len(tier))]
+        heap: list[tuple[Any, int]] = [(-np.inf, k) for k in range(len(tier))]
         while heap and len(chosen) < enough:
             _, k = heapq.heappop(heap)
             gain = sum(

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,13 +14,12 @@ from crossbayes.models.conjugate import exact_loo
 from crossbayes.models.fit import Fit
 from crossbayes.models.implicative.answer import Answer
 from crossbayes.models.implicative.cloud import Cloud
-from crossbayes.models.implicative.index import Index, checked_degree
+from crossbayes.models.implicative.index import checked_degree
 from crossbayes.models.implicative.kernel import PIECES
-from crossbayes.models.implicative.rules import RuleList
 from crossbayes.models.implicative.statements import excluded_patterns
+from crossbayes.models.implicative.view import View
 from crossbayes.models.model import ROUTINE_VALUES
 from crossbayes.models.result import Plots
-from crossbayes.tables.binary import Events
 from crossbayes.tables.errors import InputNotice, real_number, warn
 
 if TYPE_CHECKING:
@@ -34,40 +32,6 @@ _READABLE_SIZE = 4  # variables in a rule
 def _some(rules: pd.Series) -> str:
     more = f"; and {len(rules) - _SPOKEN_RULES} more" if len(rules) > _SPOKEN_RULES else ""
     return "; ".join(rules.iloc[:_SPOKEN_RULES]) + more
-
-
-class _View:
-    """The fit at one projection of the variables. It keeps the bounds that it has worked out."""
-
-    def __init__(self, events: Events, cloud: Cloud) -> None:
-        self.events, self.cloud, self.index = events, cloud, Index(events.table.values)
-        self.patterns = np.flatnonzero(events.admissible)
-        self._bounds: dict[tuple[float, int], np.ndarray] = {}
-
-    def bound(self, degree: float, sign: int, patterns: np.ndarray) -> np.ndarray:
-        """Give the lower (−1) or upper (1) probabilities, and their errors, as two rows."""
-        known = self._bounds.setdefault((degree, sign), np.full((len(self.events.counts), 2), np.nan))
-        if len(missing := patterns[np.isnan(known[patterns, 0])]):
-            known[missing] = self.cloud.bounds(missing, degree, sign)
-        return known[patterns].T
-
-    def answer(self, statement: str, patterns: np.ndarray, degree: float) -> Answer:
-        (lower, lower_error), (upper, upper_error) = (self.bound(degree, sign, patterns) for sign in (-1, 1))
-        joint = asdict(self.cloud.joint(patterns, degree, lower, upper))
-        if len(patterns) == 1:
-            joint["mcse"] = max(lower_error[0], upper_error[0])
-        holds, broken = (
-            bool(self.index.reaches(degree)[patterns].all()),
-            int(self.events.counts[patterns].sum()),
-        )
-        return Answer(
-            statement, degree, holds, broken, len(patterns), **{k: float(v) for k, v in joint.items()}
-        )
-
-    def rule_list(self, degree: float, guarantee: float, max_rules: int | None) -> RuleList:
-        absent = np.zeros(len(self.events.counts), dtype=bool)
-        absent[self.patterns] = self.bound(degree, -1, self.patterns)[0] >= guarantee
-        return RuleList.of(self.events, absent, max_rules)
 
 
 def _checked_guarantee(guarantee: Any) -> float:
@@ -88,7 +52,10 @@ class ImplicativeFit(Fit["Implicative"]):
     'quasi-absent'
     """
 
-    _misfit_advice = "That is a fault of Perks' prior, which expects few new patterns in a sparse table. The bounds do not rest on it."
+    _misfit_advice = (
+        "That is a fault of Perks' prior, which expects few new patterns in a sparse table. The bounds do "
+        "not rest on it."
+    )
     _prior_advice = (
         "That concerns only the Perks posterior in idata: the bounds and rules allow for every prior."
     )
@@ -116,7 +83,7 @@ class ImplicativeFit(Fit["Implicative"]):
         return exact_loo(self.model._cells.counts, self.model._perks, occupied)
 
     @functools.cached_property
-    def _full_view(self) -> _View:
+    def _full_view(self) -> View:
         draws, events = self._draws, self.model._events
         split = self.idata["prior_pieces"]["share"].to_numpy().reshape(self._count, -1)
         cuts = (
@@ -124,16 +91,16 @@ class ImplicativeFit(Fit["Implicative"]):
             * draws["prior_weight"]
             / (1 - draws["prior_weight"])
         )
-        return _View(
+        return View(
             events,
             Cloud(np.flatnonzero(events.counts), draws["theta_observed"].T, cuts, events.table.admissible),
         )
 
-    def _view(self, variables: Any) -> _View:
+    def _view(self, variables: Any) -> View:
         if variables is None:
             return self._full_view
         events = self.model._events.project(variables)
-        return _View(
+        return View(
             events, self._full_view.cloud.project(self.table.axes(variables), events.table.admissible)
         )
 
@@ -157,27 +124,18 @@ class ImplicativeFit(Fit["Implicative"]):
         >>> fit.bounds().loc["110", ["lower", "upper"]].astype(float).round(1).tolist()
         [0.3, 1.0]
         """
-        return self._bounds(self._view(variables), checked_degree(degree))
-
-    @staticmethod
-    def _bounds(view: _View, degree: float) -> pd.DataFrame:
-        (lower, lower_mcse), (upper, upper_mcse) = (
-            view.bound(degree, sign, view.patterns) for sign in (-1, 1)
-        )
-        columns = {"delta": view.index.delta[view.patterns], "lower": lower, "upper": upper}
-        return view.events.frame(
-            view.patterns, columns | {"lower_mcse": lower_mcse, "upper_mcse": upper_mcse}
-        )
+        return self._view(variables).bounds(checked_degree(degree))
 
     def summary(self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Any = None) -> pd.DataFrame:
         """Give `bounds` with a ``verdict`` on each pattern.
 
-        It is "quasi-absent" if δ ≥ degree has at least the guarantee under every prior, "over-represented" if δ < 0
-        has, "in between" if only δ < degree has, and otherwise "too little data". ``borderline`` marks a lower
-        probability within two Monte Carlo errors of the guarantee, where more draws could change the verdict.
+        It is "quasi-absent" if δ ≥ degree has at least the guarantee under every prior,
+        "over-represented" if δ < 0 has, "in between" if only δ < degree has, and otherwise "too little
+        data". ``borderline`` marks a lower probability within two Monte Carlo errors of the guarantee,
+        where more draws could change the verdict.
         """
         view, guarantee = self._view(variables), _checked_guarantee(guarantee)
-        frame = self._bounds(view, checked_degree(degree))
+        frame = view.bounds(checked_degree(degree))
         common = 1 - view.bound(0.0, 1, view.patterns)[0] >= guarantee
         verdicts = np.select(
             [frame["lower"] >= guarantee, common, 1 - frame["upper"] >= guarantee],
@@ -198,7 +156,7 @@ class ImplicativeFit(Fit["Implicative"]):
         variables: Any = None,
         max_rules: int | None = 50,
     ) -> pd.DataFrame:
-        """Condense the quasi-absent patterns into a short equivalent list, equivalences and binary rules first.
+        """Condense the quasi-absent patterns into a short equivalent list, the shortest rules first.
 
         Parameters
         ----------
@@ -211,10 +169,11 @@ class ImplicativeFit(Fit["Implicative"]):
         Returns
         -------
         pandas.DataFrame
-            ``rule``; ``lower``, the lower probability of the weakest pattern that it excludes, with ``lower_mcse``;
-            its ``size`` in variables; ``support``, ``confidence``, ``lift`` and ``counter_examples`` in these cases.
-            ``attrs["coverage"]`` is the share of the cases that break no rule. `query` and `joint_probability` give
-            the probability of a rule, or of the list, as a whole.
+            ``rule``; ``lower``, the lower probability of the weakest pattern that it excludes, with
+            ``lower_mcse``; its ``size`` in variables; ``support``, ``confidence``, ``lift`` and
+            ``counter_examples`` in these cases. ``attrs["coverage"]`` is the share of the cases that
+            break no rule. `query` and `joint_probability` give the probability of a rule, or of the list,
+            as a whole.
 
         Examples
         --------
@@ -222,30 +181,18 @@ class ImplicativeFit(Fit["Implicative"]):
         >>> fit.rules(variables=["prays", "church"])["rule"].tolist()
         ['prays → church']
         """
-        frame, found = self._rules(
-            self._view(variables), checked_degree(degree), _checked_guarantee(guarantee), max_rules
+        frame, found = self._view(variables).rules(
+            checked_degree(degree), _checked_guarantee(guarantee), max_rules
         )
         if note := found.cut_note():
             warn(note, InputNotice)
         return frame
 
-    @staticmethod
-    def _rules(
-        view: _View, degree: float, guarantee: float, max_rules: int | None
-    ) -> tuple[pd.DataFrame, RuleList]:
-        found = view.rule_list(degree, guarantee, max_rules)
-        bounds = [view.bound(degree, -1, found.patterns(rule)) for rule in found.cover.rules]
-        weakest = np.reshape([bound[:, bound[0].argmin()] for bound in bounds], (-1, 2))
-        frame = found.frame()
-        frame.insert(1, "lower", weakest[:, 0])
-        frame.insert(2, "lower_mcse", weakest[:, 1])
-        return frame, found
-
     def pairwise_rules(self, degree: float = 0.5, guarantee: float = 0.9) -> pd.DataFrame:
-        """Give the binary rules that hold in each two-variable margin, those with the fewest exceptions first.
+        """Give the binary rules that hold in each two-variable margin, the most confident first.
 
-        With many variables the full rules grow long, and these stay short. They are weaker: each holds on average
-        over the other answers, and two of them need not chain. The columns are as in `rules`.
+        With many variables the full rules grow long, and these stay short. They are weaker: each holds on
+        average over the other answers, and two of them need not chain. The columns are as in `rules`.
 
         Examples
         --------
@@ -255,7 +202,7 @@ class ImplicativeFit(Fit["Implicative"]):
         """
         degree, guarantee = checked_degree(degree), _checked_guarantee(guarantee)
         pairs = itertools.combinations(self.table.variables, 2)
-        frames = [self._rules(self._view(pair), degree, guarantee, None)[0] for pair in pairs]
+        frames = [self._view(pair).rules(degree, guarantee, None)[0] for pair in pairs]
         for frame in frames:
             frame.attrs = {}
         frame = pd.concat([frame for frame in frames if len(frame)] or frames[:1])
@@ -267,12 +214,12 @@ class ImplicativeFit(Fit["Implicative"]):
         Parameters
         ----------
         statement : str
-            Variables joined by ``->``, ``<->``, ``&``, ``|`` and ``not``, with brackets; ``;`` separates several
-            rules. Quote a name that holds spaces or signs. It is parsed, never evaluated.
+            Variables joined by ``->``, ``<->``, ``&``, ``|`` and ``not``, with brackets; ``;`` separates
+            several rules. Quote a name that holds spaces or signs. It is parsed, never evaluated.
         degree : float
         variables : list of str, optional
-            The variables whose patterns count. By default all, which asks that the statement hold whatever the
-            other answers are. Name just the statement's own to ask about their margin.
+            The variables whose patterns count. By default all, which asks that the statement hold
+            whatever the other answers are. Name just the statement's own to ask about their margin.
 
         Examples
         --------
@@ -286,7 +233,7 @@ class ImplicativeFit(Fit["Implicative"]):
     def joint_probability(
         self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Any = None
     ) -> Answer:
-        """Bound the probability that all the rules hold at once. Each has the guarantee; together they may not.
+        """Bound the probability that all the rules hold at once, which may be less than the guarantee.
 
         Examples
         --------
@@ -327,8 +274,9 @@ class ImplicativeFit(Fit["Implicative"]):
     def compare_priors(self, degree: float = 0.5) -> pd.DataFrame:
         """Set the bounds beside the probability of δ ≥ ``degree`` under four single priors.
 
-        Haldane's puts nothing on a pattern, Perks' the strength over their number, Jeffreys' ½ and Bayes–Laplace's 1.
-        The last two lie outside the model's set. ``mcse`` is the largest of the four errors.
+        Haldane's puts nothing on a pattern, Perks' the strength over their number, Jeffreys' ½ and
+        Bayes–Laplace's 1. The last two lie outside the model's set. ``mcse`` is the largest of the four
+        errors.
 
         Examples
         --------
@@ -362,7 +310,7 @@ class ImplicativeFit(Fit["Implicative"]):
     def findings(self, *, degree: float = 0.5, guarantee: float = 0.9) -> list[str]:
         """State the rules, what share of the cases they cover, and how sure they are together."""
         summary = self.summary(degree, guarantee)
-        frame, found = self._rules(self._full_view, degree, guarantee, 50)
+        frame, found = self._full_view.rules(degree, guarantee, 50)
         tally = ", ".join(
             f"{count:,} {verdict}" for verdict, count in summary["verdict"].value_counts().items()
         )
@@ -376,9 +324,11 @@ class ImplicativeFit(Fit["Implicative"]):
             sentences = [
                 f"These rules hold {terms} (& is 'and', | is 'or'): {_some(frame['rule'])}."
                 if frame["size"].min() <= _READABLE_SIZE
-                else f"{len(frame)} long rules, of {frame['size'].min()} or more variables each, hold {terms}.",
-                f"They cover {found.coverage:.1%} of the cases. That all hold at once has a lower probability of at least "
-                f"{joint.lower:.2f} (guaranteed) and at most {joint.lower_attained:.2f} (found by search).",
+                else f"{len(frame)} long rules, of {frame['size'].min()} or more variables each, "
+                f"hold {terms}.",
+                f"They cover {found.coverage:.1%} of the cases. That all hold at once has a lower "
+                f"probability of at least {joint.lower:.2f} (guaranteed) and at most "
+                f"{joint.lower_attained:.2f} (found by search).",
             ]
         if len(pairwise := self._pairwise_if_needed(frame, degree, guarantee)):
             sentences.append(
@@ -387,7 +337,8 @@ class ImplicativeFit(Fit["Implicative"]):
         sentences.append(f"Of the {len(summary):,} patterns: {tally}.")
         if borderline := int(summary["borderline"].sum()):
             sentences.append(
-                f"{borderline:,} pattern(s) lie within Monte Carlo error of the guarantee; more draws would settle them."
+                f"{borderline:,} pattern(s) lie within Monte Carlo error of the guarantee; more draws would "
+                "settle them."
             )
         return [*sentences, *filter(None, [found.cut_note()])]
 
@@ -401,14 +352,15 @@ class ImplicativeFit(Fit["Implicative"]):
                 lambda: plot_implications(view.rule_list(degree, guarantee, 50), degree, guarantee),
             ),
             "intervals": (
-                "Each pattern's lowest and highest probability of being quasi-absent. A long bar means little data.",
+                "Each pattern's lowest and highest probability of being quasi-absent. A long bar means "
+                "little data.",
                 lambda: plot_intervals(self.summary(degree, guarantee), degree, guarantee),
             ),
         }
 
     def _tables(self, *, degree: float = 0.5, guarantee: float = 0.9) -> dict[str, pd.DataFrame]:
         summary = self.summary(degree, guarantee).drop(columns="borderline")
-        rules = self._rules(self._full_view, degree, guarantee, 50)[0]
+        rules = self._full_view.rules(degree, guarantee, 50)[0]
         listed = {f"Rules at degree {degree:g} with guarantee {guarantee:g}": rules}
         if len(pairwise := self._pairwise_if_needed(rules, degree, guarantee)):
             listed["Rules within two-variable margins"] = pairwise

@@ -29,7 +29,7 @@ class Index:
         return ((self._products - self._scaled) / self._products).astype(float)
 
     def reaches(self, degree: float) -> np.ndarray:
-        """Mark the patterns whose index is at least ``degree``, which is read as the simple fraction it stands for."""
+        """Mark the patterns whose index reaches ``degree``, read as the simple fraction it stands for."""
         simple = Fraction(degree).limit_denominator(10**9)
         share = 1 - (simple if float(simple) == degree else Fraction(degree))
         return (self._scaled * share.denominator <= self._products * share.numerator).astype(bool)

@@ -23,7 +23,7 @@ def _level(pattern: int, axis: int, size: int) -> int:
 
 @compiled
 def holds(cloud: tuple, targets: np.ndarray, support: np.ndarray, pieces: np.ndarray, out: np.ndarray) -> int:
-    """Mark the draws in which all targets are quasi-absent, with ``pieces`` of the prior on ``support``. Count them."""
+    """Mark and count the draws with all targets quasi-absent, when ``support`` has the prior's ``pieces``."""
     theta, rows, margins, cuts, ceiling = cloud
     size, draws = len(margins), len(ceiling)
     product, mass = np.empty(draws), np.empty(draws)
@@ -158,7 +158,7 @@ def _extreme_patterns(target: int, admissible: np.ndarray, size: int, sign: int)
         complete &= admissible[near[j]]
     if complete:
         return near
-    # Sets of disagreement (upper) or of agreement (lower) are visited subsets first, so the first hits are minimal.
+    # Sets of disagreement (upper) or agreement (lower) come subsets first, so the first hits are minimal.
     covered, found, count = np.zeros(full + 1, dtype=np.bool_), np.empty(full + 2, dtype=np.int64), 0
     for mask in range(full + 1):
         for j in range(size):

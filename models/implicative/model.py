@@ -57,8 +57,9 @@ class Implicative(EventModel[ImplicativeFit]):
         for variable in events.table.variables:
             if (margin := events.table.margin(variable).values).min() == 0:
                 raise InputError(
-                    f"{variable!r} is constant: it happened in {'every' if margin[1] else 'no'} case, so it can imply "
-                    "nothing and the index is undefined. Leave it out with variables= or table.margin(), or check positive=."
+                    f"{variable!r} is constant: it happened in {'every' if margin[1] else 'no'} case, so it "
+                    "can imply nothing and the index is undefined. Leave it out with variables= or "
+                    "table.margin(), or check positive=."
                 )
 
     title = "Implicative analysis"
@@ -70,7 +71,10 @@ class Implicative(EventModel[ImplicativeFit]):
         return {
             "Happened": self._events.coding(),
             "Likelihood": self._cells.sampling_plan(),
-            "Prior": f"every Dirichlet of total weight {self.strength:g} on the {len(self._cells):,} admissible patterns",
+            "Prior": (
+                f"every Dirichlet of total weight {self.strength:g} on the {len(self._cells):,} admissible "
+                "patterns"
+            ),
             "Shown in idata": f"the posterior under one of them, Perks' prior of {self._perks:.3g} a pattern",
         }
 
@@ -94,7 +98,8 @@ class Implicative(EventModel[ImplicativeFit]):
 
         Examples
         --------
-        >>> cb.Implicative(cb.datasets.load("three_questions")).describe().query("quasi_absent").index.tolist()
+        >>> described = cb.Implicative(cb.datasets.load("three_questions")).describe()
+        >>> described.query("quasi_absent").index.tolist()
         ['010', '011', '101', '110']
         """
         events = self._events.project(variables)
@@ -128,8 +133,9 @@ class Implicative(EventModel[ImplicativeFit]):
         Returns
         -------
         pandas.DataFrame
-            By the highest ``degree`` at which it holds: the patterns that are ``entering``, ``n_patterns``, ``coverage``,
-            the ``rules``, and whether their list is ``complete``. Past ``max_rows`` changes, an even spread of them is shown.
+            By the highest ``degree`` at which it holds: the patterns that are ``entering``,
+            ``n_patterns``, ``coverage``, the ``rules``, and whether their list is ``complete``. Past
+            ``max_rows`` changes, an even spread of them is shown.
 
         Examples
         --------
@@ -175,8 +181,9 @@ class Implicative(EventModel[ImplicativeFit]):
             or not prior
         ):
             raise InputError(
-                f"prior takes one of {list(self._named_priors)}, a pattern such as {self._cell_labels()[-1]!r} that gets all "
-                f"the weight, or a dict of shares by pattern, not {prior!r}."
+                f"prior takes one of {list(self._named_priors)}, a pattern such as "
+                f"{self._cell_labels()[-1]!r} that gets all the weight, or a dict of shares by pattern, not "
+                f"{prior!r}."
             )
         shares = np.zeros(len(self._events.counts))
         for pattern, share in ({prior: 1} if isinstance(prior, str) else prior).items():
@@ -191,8 +198,9 @@ class Implicative(EventModel[ImplicativeFit]):
         Parameters
         ----------
         prior : str or dict, optional
-            One prior, as for ``fit.posterior``. By default the model is the one that serves all of them: θ⁰ is
-            ``theta_observed``, w is ``prior_weight``, and the extreme prior at v gives θ = (1 − w)·θ⁰ + w·e_v.
+            One prior, as for ``fit.posterior``. By default the model is the one that serves all of them:
+            θ⁰ is ``theta_observed``, w is ``prior_weight``, and the extreme prior at v gives θ = (1 −
+            w)·θ⁰ + w·e_v.
 
         Examples
         --------
@@ -262,9 +270,10 @@ class Implicative(EventModel[ImplicativeFit]):
     def _log_prior(self, draws: Draws) -> Draws:
         if "theta" not in draws:
             raise InputError(
-                "log_prior needs theta for every pattern, which a table this large does not keep. Use fewer variables."
+                "log_prior needs theta for every pattern, which a table this large does not keep. Use "
+                "fewer variables."
             )
-        # A density over log ratios, so that a power of it is again a Dirichlet: the same prior at another strength.
+        # A density over log ratios, so that a power of it is the same prior at another strength.
         shapes = self._prior_shapes("perks")
         return {"theta": np.log(draws["theta"]) @ shapes - log_beta(shapes)}
 

@@ -115,8 +115,11 @@ def _plot_layers(found: RuleList, title: str) -> Figure:
 
 
 def plot_implications(found: RuleList, degree: float, guarantee: float) -> Figure:
-    """Draw the implication graph: plain arrows if every rule is binary, else with a junction for each rule."""
-    title = f"{'Implications' if found.cover.rules else 'No implication'} at degree {degree:g} with guarantee {guarantee:g}"
+    """Draw the implication graph: plain arrows if every rule is binary, else a junction for each rule."""
+    title = (
+        f"{'Implications' if found.cover.rules else 'No implication'} at degree {degree:g} with guarantee "
+        f"{guarantee:g}"
+    )
     binary = all([len(side) for side in sides(rule[0])] == [1, 1] for rule in found.cover.rules)
     return (_plot_arrows if binary and not found.cover.left_out else _plot_layers)(found, title)
 

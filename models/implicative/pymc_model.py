@@ -19,7 +19,7 @@ def _add_index(theta: pt.TensorVariable, cells: Cells) -> None:
 
 
 def build_shared(cells: Cells, strength: float, coords: dict[str, list[str]]) -> pm.Model:
-    """Make the model from which every prior's posterior follows, as (1 − w)·θ⁰ + w·(the prior's own split)."""
+    """Make the model that gives every prior's posterior, as (1 − w)·θ⁰ + w·(the prior's own split)."""
     counts = cells.counts[cells.counts > 0]
     with pm.Model(coords={"observed_pattern": coords["observed_pattern"]}) as model:
         theta = pm.Dirichlet("theta_observed", np.ones(len(counts)), dims="observed_pattern")
@@ -30,7 +30,7 @@ def build_shared(cells: Cells, strength: float, coords: dict[str, list[str]]) ->
 
 
 def build_single(cells: Cells, shapes: np.ndarray, coords: dict[str, list[str]]) -> pm.Model:
-    """Make the Dirichlet-multinomial under one prior. A pattern with no weight and no cases has probability zero."""
+    """Make the Dirichlet-multinomial under one prior. A pattern with no weight or cases has no mass."""
     live = np.flatnonzero(shapes + cells.counts > 0)
     with pm.Model(coords={"pattern": coords["pattern"]}) as model:
         if shapes.min() > 0:

@@ -33,7 +33,10 @@ def spell_rule(rule: tuple[Cube, ...], events: Events) -> str:
     right = " | ".join(events.literal(*literal) for literal in conclusions) or "false"
     if not premises:
         return right
-    return f"{' & '.join(events.literal(*literal) for literal in premises)} {'↔' if len(rule) == 2 else '→'} {right}"
+    return (
+        f"{' & '.join(events.literal(*literal) for literal in premises)} {'↔' if len(rule) == 2 else '→'} "
+        f"{right}"
+    )
 
 
 @dataclass(frozen=True)
@@ -68,8 +71,9 @@ class RuleList:
         if not self.cover.left_out:
             return ""
         return (
-            f"The list is cut short at {len(self.cover.rules)} rules, which leave out {self.cover.left_out:,} of the "
-            f"{self.absent.sum():,} quasi-absent patterns. Raise max_rules=, or pick fewer variables=."
+            f"The list is cut short at {len(self.cover.rules)} rules, which leave out "
+            f"{self.cover.left_out:,} of the {self.absent.sum():,} quasi-absent patterns. Raise max_rules=, "
+            "or pick fewer variables=."
         )
 
     def _count(self, literals: list[Literal], negated: bool = False) -> int:

@@ -69,8 +69,9 @@ class _Parser:
             variable, label = table.variables[axis], self.tokens.name("a label")
             if label not in table.levels[variable]:
                 raise InputError(
-                    f"Here {variable!r} is one of {listing(map(repr, table.levels[variable]))}, so {label!r} cannot be "
-                    f"asked about. Write just {variable} for the second, or choose other levels with positive=."
+                    f"Here {variable!r} is one of {listing(map(repr, table.levels[variable]))}, so "
+                    f"{label!r} cannot be asked about. Write just {variable} for the second, or choose "
+                    "other levels with positive=."
                 )
             level = table.levels[variable].index(label) ^ (sign == "!=")
         return np.indices(table.shape, sparse=True)[axis] == level

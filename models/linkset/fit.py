@@ -46,7 +46,10 @@ class LinksetFit(Fit["Linkset"]):
         if self.model.signed:
             return "The prior is too tight for this table. Try another prior=."
         more = "Allow larger linksets with max_order=, or try" if self.model._restricted else "Try"
-        return f"Non-negative linkage cannot explain this table. {more} signed=True, which lets events avoid one another."
+        return (
+            f"Non-negative linkage cannot explain this table. {more} signed=True, which lets events avoid "
+            "one another."
+        )
 
     def _headline(self) -> xr.DataArray:
         return self.idata["posterior"].to_dataset()["beta"]
@@ -67,7 +70,7 @@ class LinksetFit(Fit["Linkset"]):
         events, cells = self.model._events, self.model._cells
         if self.model.signed or events.size < 2:
             return super()._model_checks()
-        # Non-negative linkage makes every pair positively associated, and this sees a failure sooner than G² does.
+        # Non-negative linkage associates every pair positively; this sees a failure sooner than G² does.
         pairs = list(itertools.combinations(range(events.size), 2))
         happened = cells.codes.astype(float)
         tables = np.vstack([cells.counts, self._replicates[0]]) / cells.table.n
@@ -83,7 +86,10 @@ class LinksetFit(Fit["Linkset"]):
         detail = "No two events occur together less often than the fit allows."
         if scores[:, 0].min() < 0:
             first, second = (events.literal(axis) for axis in pairs[scores[:, 0].argmin()])
-            detail = f"{first} and {second} avoid one another; {p_value:.1%} of tables drawn from the fit show as much avoidance (at least {_AVOIDANCE_LEVEL:.0%} needed)."
+            detail = (
+                f"{first} and {second} avoid one another; {p_value:.1%} of tables drawn from the fit show "
+                f"as much avoidance (at least {_AVOIDANCE_LEVEL:.0%} needed)."
+            )
         return [
             *super()._model_checks(),
             Check("avoidance", "model", p_value >= _AVOIDANCE_LEVEL, p_value, detail, self._misfit_advice),
@@ -110,9 +116,9 @@ class LinksetFit(Fit["Linkset"]):
     def derived(self) -> xr.Dataset:
         """Give the draws of ``association``, ``attributable`` and ``explained`` by linkset.
 
-        ``association`` is the chance that a set's variables are linked, alone or with others. ``attributable`` is the
-        share of its own pattern's cases in which the linkset fired, and ``explained`` is that share times their count.
-        In a signed fit the share is held between 0 and 1.
+        ``association`` is the chance that a set's variables are linked, alone or with others.
+        ``attributable`` is the share of its own pattern's cases in which the linkset fired, and
+        ``explained`` is that share times their count. In a signed fit the share is held between 0 and 1.
 
         Examples
         --------
@@ -126,7 +132,7 @@ class LinksetFit(Fit["Linkset"]):
         )
 
     def summary(self, quantity: str = "beta", *, ci_prob: float | None = None) -> pd.DataFrame:
-        """Summarise a quantity for every linkset. A signed fit adds ``p_positive``, the probability that β > 0.
+        """Summarise a quantity for every linkset. A signed fit adds ``p_positive``, which is P(β > 0).
 
         Parameters
         ----------
@@ -186,7 +192,8 @@ class LinksetFit(Fit["Linkset"]):
         margin = np.equal.outer(2 * row + column, np.arange(4))
         if not margin.any(axis=0).all():
             raise InputError(
-                "A structural zero empties a cell of these two variables' margin, so their measures are undefined."
+                "A structural zero empties a cell of these two variables' margin, so their measures are "
+                "undefined."
             )
         measures = two_by_two(
             np.maximum(np.concatenate([p @ margin for _, p in self._blocks(self._draws)]), 1e-60)
@@ -214,7 +221,7 @@ class LinksetFit(Fit["Linkset"]):
             raise InputError(f"{what} needs latent causes, and a negative β is none. Fit with signed=False.")
 
     def pairwise_association(self) -> pd.DataFrame:
-        """Give the posterior mean chance that two variables are linked, alone or with others, as a square table."""
+        """Give a square table of the mean chance that two variables are linked, alone or with others."""
         events, linksets, rates = self.model._events, self.model._story.linksets, self._draws["rate"]
         values = np.zeros((events.size, events.size))
         for i, j in itertools.product(range(events.size), repeat=2):
@@ -244,8 +251,9 @@ class LinksetFit(Fit["Linkset"]):
         if clear.empty:
             return [f"No set of events clearly happens together for a reason: no such β is {bar}."]
         sentences = [
-            f"{len(clear)} of {len(strongest):,} sets of events are clearly linked{' or kept apart' * self.model.signed}, "
-            f"with β more than {bar}. The strongest follow, as mean and {interval}."
+            f"{len(clear)} of {len(strongest):,} sets of events are clearly "
+            f"linked{' or kept apart' * self.model.signed}, with β more than {bar}. The strongest follow, "
+            f"as mean and {interval}."
         ]
         for _, row in clear.head(4).iterrows():
             if row["mean"] > 0:
@@ -254,7 +262,8 @@ class LinksetFit(Fit["Linkset"]):
                 )
             else:
                 sentences.append(
-                    f"{row['words']}: together less often than smaller linksets imply, with β = {interval.spell(row)}."
+                    f"{row['words']}: together less often than smaller linksets imply, with β = "
+                    f"{interval.spell(row)}."
                 )
         return sentences
 

@@ -25,7 +25,8 @@ def invert(cells: np.ndarray, admissible: np.ndarray) -> tuple[np.ndarray, np.nd
     """Give the rates that reproduce the cells, and π/π(∅) on the whole lattice, along the last axis.
 
     Inadmissible patterns have rate zero. In a family with no closed form they hide some mass, which the
-    rates of their subsets determine; so the sets are solved size by size. Where no solution exists, it is NaN.
+    rates of their subsets determine; so the sets are solved size by size. Where no solution exists, it is
+    NaN.
     """
     relative = cells / cells[..., :1]
     if has_closed_form(admissible):
@@ -48,8 +49,8 @@ def standard_errors(counts: np.ndarray, admissible: np.ndarray, relative: np.nda
     patterns = np.flatnonzero(admissible)[1:]
     if len(patterns) > _MAX_IRREGULAR_PATTERNS:
         raise InputError(
-            f"These structural zeros leave no closed form, which limits mle() to {_MAX_IRREGULAR_PATTERNS:,} admissible "
-            "patterns. Use fewer variables."
+            "These structural zeros leave no closed form, which limits mle() to "
+            f"{_MAX_IRREGULAR_PATTERNS:,} admissible patterns. Use fewer variables."
         )
     # Raising one rate moves mass from each pattern to its union with that linkset.
     lattice = np.arange(len(counts))

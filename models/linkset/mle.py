@@ -17,14 +17,15 @@ def estimates(events: Events) -> pd.DataFrame:
         always = [v for v in events.table.variables if events.table.margin(v).values[0] == 0]
         cause = f" ({always[0]!r} happened in every case; leave it out)" if always else ""
         raise InputError(
-            f"No case has the empty pattern, in which nothing happened{cause}, so the maximum likelihood estimates do "
-            "not exist. The Bayesian fit() still does. Reversing the coding with positive= may also help."
+            f"No case has the empty pattern, in which nothing happened{cause}, so the maximum likelihood "
+            "estimates do not exist. The Bayesian fit() still does. Reversing the coding with positive= "
+            "may also help."
         )
     rates, relative = invert(counts, admissible)
     if not np.isfinite(rates).all():
         raise InputError(
-            "With these structural zeros no finite rates reproduce the counts, so the maximum likelihood estimates do not "
-            "exist. The Bayesian fit() still does."
+            "With these structural zeros no finite rates reproduce the counts, so the maximum likelihood "
+            "estimates do not exist. The Bayesian fit() still does."
         )
     linksets = np.flatnonzero(admissible)[1:]
     errors = standard_errors(counts, admissible, relative)[linksets]

@@ -90,7 +90,8 @@ class Linkset(EventModel[LinksetFit]):
         self._restricted = len(kept) < len(every)
         if self.signed and self._restricted:
             raise InputError(
-                "signed=True rewrites the whole table, so it has every linkset. Drop max_order= and linksets=, or signed=."
+                "signed=True rewrites the whole table, so it has every linkset. Drop max_order= and "
+                "linksets=, or signed=."
             )
         if not len(kept):
             raise InputError("No admissible linkset is left. Raise max_order=, or name some with linksets=.")
@@ -118,7 +119,10 @@ class Linkset(EventModel[LinksetFit]):
         linksets = self._story.linksets
         return {
             "Happened": self._events.coding(),
-            "Linksets": f"{len(linksets):,}, of up to {set_sizes(linksets).max()} variables; β {'of any sign' if self.signed else 'in [0, 1]'}",
+            "Linksets": (
+                f"{len(linksets):,}, of up to {set_sizes(linksets).max()} variables; β "
+                f"{'of any sign' if self.signed else 'in [0, 1]'}"
+            ),
             "Likelihood": self._cells.sampling_plan(),
             "Prior": self._story.describe_prior(),
         }
@@ -127,14 +131,15 @@ class Linkset(EventModel[LinksetFit]):
         return {"fit": LinksetFit}[kind]
 
     def mle(self) -> pd.DataFrame:
-        """Give the paper's estimates. They are those of the full signed model, whatever `fit` is restricted to.
+        """Give the paper's estimates: those of the full signed model, whatever `fit` is restricted to.
 
         Returns
         -------
         pandas.DataFrame
-            By pattern: ``n``; ``beta``; the ``rate`` and its standard error ``rate_se``; the one-sided ``p_value`` for
-            β = 0; ``attributable``, the share of the pattern's cases in which its own linkset fired; ``association``, the
-            chance that its variables are linked, alone or with others. ``note`` says why a value is missing.
+            By pattern: ``n``; ``beta``; the ``rate`` and its standard error ``rate_se``; the one-sided
+            ``p_value`` for β = 0; ``attributable``, the share of the pattern's cases in which its own
+            linkset fired; ``association``, the chance that its variables are linked, alone or with
+            others. ``note`` says why a value is missing.
 
         Examples
         --------
@@ -155,7 +160,8 @@ class Linkset(EventModel[LinksetFit]):
 
         Examples
         --------
-        >>> round(float(cb.Linkset(cb.datasets.load("religion")).two_by_two("prays", "church")["odds_ratio"]), 2)
+        >>> measures = cb.Linkset(cb.datasets.load("religion")).two_by_two("prays", "church")
+        >>> round(float(measures["odds_ratio"]), 2)
         10.63
         """
         margin = self._events.table.margin(*self._pair(outcome, factor))
@@ -164,7 +170,8 @@ class Linkset(EventModel[LinksetFit]):
         )
         if not np.isfinite(found).all():
             warn(
-                f"An empty cell makes {', '.join(found.index[~np.isfinite(found)])} infinite or undefined. The fit's two_by_two() has them."
+                f"An empty cell makes {', '.join(found.index[~np.isfinite(found)])} infinite or undefined. "
+                "The fit's two_by_two() has them."
             )
         return found
 

@@ -16,10 +16,11 @@ _FLOOR = 1e-300
 
 
 def _transform(values: Any, variables: int, sign: int) -> Any:
-    """Do a zeta (sign 1) or Möbius (−1) transform with two small Kronecker factors, which compiles quickly."""
-    step = np.array([[1.0, 0.0], [sign, 1.0]])
+    """Do a zeta (sign 1) or Möbius (−1) transform by two small Kronecker factors, to compile quickly."""
+    step: Any = np.array([[1.0, 0.0], [sign, 1.0]])
     left, right = (
-        functools.reduce(np.kron, [step] * k, np.eye(1)) for k in (variables // 2, variables - variables // 2)
+        functools.reduce(np.kron, [step] * k, step[:1, :1])
+        for k in (variables // 2, variables - variables // 2)
     )
     return pt.dot(pt.dot(left, values.reshape((len(left), len(right)))), right.T).ravel()
 
@@ -43,7 +44,7 @@ def _adaptive_rates(linksets: np.ndarray, labels: list[str]) -> Any:
 def build_latent(
     cells: Cells, linksets: np.ndarray, beta_prior: np.ndarray | None, coords: dict[str, list[str]]
 ) -> pm.Model:
-    """Make the latent-Bernoulli model: π = Möbius(exp(zeta(r) − Σr)), renormalised over the admissible patterns."""
+    """Make the latent-Bernoulli model: π ∝ Möbius(exp(zeta(r) − Σr)) on the admissible patterns."""
     variables = len(cells.table.shape)
     with pm.Model(coords=coords) as model:
         if beta_prior is None:
@@ -61,7 +62,7 @@ def build_latent(
 
 
 def build_signed(cells: Cells, weight: float, coords: dict[str, list[str]]) -> pm.Model:
-    """Make the Dirichlet-multinomial, with the rates as a transform of its cells where that has a closed form."""
+    """Make the Dirichlet-multinomial, with the rates as a transform of it where that has a closed form."""
     variables = len(cells.table.shape)
     with pm.Model(coords=coords) as model:
         p = pm.Dirichlet("p", np.full(len(cells), weight), dims="pattern")

@@ -35,8 +35,8 @@ _SIGNED_PRIOR_CASES = 8
 def _beta_shapes(value: Any) -> list[float]:
     if len(shapes := as_list(value)) != 2:
         raise InputError(
-            "prior= takes the shapes (a, b) of a Beta prior on every β, or a dict from linksets to shapes with a "
-            f"'default' for the others, not {value!r}."
+            "prior= takes the shapes (a, b) of a Beta prior on every β, or a dict from linksets to shapes "
+            f"with a 'default' for the others, not {value!r}."
         )
     return [real_number("Each shape of the prior", shape, 0.01, 1e9) for shape in shapes]
 
@@ -91,9 +91,11 @@ class Latent:
             or count * 2**variables > MAX_LATENT_WORK
         ):
             raise InputError(
-                f"{count:,} linksets on {variables} variables are past the limit for a fit: {MAX_LATENT_VARIABLES} variables, "
-                f"and {min(MAX_LATENT_LINKSETS, MAX_LATENT_WORK >> min(variables, MAX_LATENT_VARIABLES)):,} linksets at this size. "
-                "Use max_order=2, a list of linksets=, or fewer variables; or mle(), which has no such limit."
+                f"{count:,} linksets on {variables} variables are past the limit for a fit: "
+                f"{MAX_LATENT_VARIABLES} variables, and "
+                f"{min(MAX_LATENT_LINKSETS, MAX_LATENT_WORK >> min(variables, MAX_LATENT_VARIABLES)):,} "
+                "linksets at this size. Use max_order=2, a list of linksets=, or fewer variables; or "
+                "mle(), which has no such limit."
             )
         observed = cells.index[cells.counts > 0]
         reached = np.zeros_like(observed)
@@ -105,7 +107,8 @@ class Latent:
                 self._events.words(stranded[:1], absences=False),
             )
             raise InputError(
-                f"The pattern {label} ({words}) was observed, but is no union of the model's linksets. Add one that is."
+                f"The pattern {label} ({words}) was observed, but is no union of the model's linksets. Add "
+                "one that is."
             )
 
     def size(self, cells: Cells) -> int:
@@ -184,7 +187,7 @@ class Signed:
                 "signed=True measures everything against the empty pattern, which is a structural zero here."
             )
         self.linksets = linksets
-        # Jeffreys' half a case for each pattern, unless there are so many that this would outweigh a modest sample.
+        # Jeffreys' half a case for each pattern, unless so many would outweigh a modest sample.
         default = min(0.5, _SIGNED_PRIOR_CASES / (len(linksets) + 1))
         self.prior = default if prior is None else real_number("With signed=True, prior", prior, 1e-6, 1e9)
 
@@ -196,13 +199,15 @@ class Signed:
         """Refuse a fit that is too large, or in which the rates have no useful posterior."""
         if cells.table.values.size > MAX_SIGNED_PATTERNS:
             raise InputError(
-                f"A signed fit is limited to {MAX_SIGNED_PATTERNS:,} patterns, which is 12 variables. Use fewer, or "
-                "max_order=2 without signed=, or mle(), which is signed too and has no such limit."
+                f"A signed fit is limited to {MAX_SIGNED_PATTERNS:,} patterns, which is 12 variables. Use "
+                "fewer, or max_order=2 without signed=, or mle(), which is signed too and has no such "
+                "limit."
             )
         if cells.counts[0] == 0 and self.prior < 1:
             raise InputError(
-                "No case has the empty pattern, which signed parameters divide by, so they would be all prior and have "
-                "no mean. Use signed=False, reverse the coding with positive=, or choose a prior= of at least 1."
+                "No case has the empty pattern, which signed parameters divide by, so they would be all "
+                "prior and have no mean. Use signed=False, reverse the coding with positive=, or choose a "
+                "prior= of at least 1."
             )
 
     def size(self, cells: Cells) -> int:
@@ -237,7 +242,8 @@ class Signed:
         rates = self._inverted(cells, draws)[0][:, self.linksets]
         if not np.isfinite(rates).all():
             raise InputError(
-                "With these structural zeros some plausible tables have no signed parameters at all. Use signed=False."
+                "With these structural zeros some plausible tables have no signed parameters at all. Use "
+                "signed=False."
             )
         return {"rate": rates, "beta": -np.expm1(np.minimum(-rates, 300))}
 

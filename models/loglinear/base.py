@@ -69,7 +69,10 @@ class LogLinearModel(Model[LogLinearFit]):
     def facts(self) -> dict[str, str]:
         return {
             "Likelihood": f"Poisson counts with flat intercepts, which is {self._cells.sampling_plan()}",
-            "Prior": f"Normal(0, {self.prior_scale:g}²) on each coefficient of an orthonormal basis scaled to X′X = K·I",
+            "Prior": (
+                f"Normal(0, {self.prior_scale:g}²) on each coefficient of an orthonormal basis scaled to "
+                "X′X = K·I"
+            ),
         }
 
     def with_prior_scale(self, prior_scale: float) -> Self:
@@ -195,7 +198,8 @@ class LogLinearModel(Model[LogLinearFit]):
         Examples
         --------
         >>> table = cb.datasets.load("vision_women")
-        >>> test = cb.LogLinear(table, "symmetry").likelihood_ratio_test(cb.LogLinear(table, "quasi_symmetry"))
+        >>> larger = cb.LogLinear(table, "quasi_symmetry")
+        >>> test = cb.LogLinear(table, "symmetry").likelihood_ratio_test(larger)
         >>> round(test.statistic, 2), test.df
         (11.98, 3)
         """
@@ -212,7 +216,8 @@ class LogLinearModel(Model[LogLinearFit]):
             matrix = larger._design.matrix[smaller._cells.positions_in(larger._cells)]
             df = int(np.linalg.matrix_rank(matrix[face])) - small.n_parameters
             warn(
-                "An estimate lies on the boundary, so the χ² p-value is only a rough guide. Prefer cb.compare."
+                "An estimate lies on the boundary, so the χ² p-value is only a rough guide. Prefer "
+                "cb.compare."
             )
         statistic = max(0.0, small.deviance - large.deviance)
         return LikelihoodRatioTest(statistic, df, float(chdtrc(df, statistic)) if df else 1.0)

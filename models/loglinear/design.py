@@ -23,8 +23,8 @@ def check_design_size(cells: int, parameters: int) -> None:
     if parameters > MAX_PARAMETERS or cells * parameters > MAX_ENTRIES:
         raise InputError(
             f"A model with {parameters:,} or more parameters on {cells:,} cells is past the limit of "
-            f"{MAX_PARAMETERS:,} parameters and {MAX_ENTRIES:,} entries in the model matrix. Use fewer terms, "
-            "or fewer variables with table.margin()."
+            f"{MAX_PARAMETERS:,} parameters and {MAX_ENTRIES:,} entries in the model matrix. Use fewer "
+            "terms, or fewer variables with table.margin()."
         )
 
 
@@ -136,13 +136,13 @@ class Design:
         return left[:, :rank], inside / values[:rank], estimable
 
     def from_basis(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Express functions of the coefficients through the basis' coefficients, and say which are determined."""
+        """Express functions of the coefficients through the basis, and say which are determined."""
         left, inside, estimable = self.from_log_means(rows, slice(None))
         return inside @ (left.T @ self.basis), estimable
 
     @functools.cached_property
     def reported(self) -> tuple[list[str], np.ndarray]:
-        """The coefficients that the admissible cells determine, and their map from the basis' coefficients."""
+        """The coefficients that the admissible cells determine, and their map from the basis."""
         frame, rows = self.coefficients
         mapping, estimable = self.from_basis(rows)
         mapping[np.abs(mapping) < 1e-12] = 0

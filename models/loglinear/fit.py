@@ -75,7 +75,8 @@ class LogLinearFit(Fit["LogLinearModel"]):
         term = tuple(sorted(table.axes(variables)))
         if term not in design.terms:
             raise InputError(
-                f"The model has no term {list(variables)}. It has: {listing(map(design.term_name, design.terms))}."
+                f"The model has no term {list(variables)}. It has: "
+                f"{listing(map(design.term_name, design.terms))}."
             )
         mapping, estimable = design.from_basis(
             design.term_map(term, [range(table.shape[axis]) for axis in term])
@@ -182,7 +183,8 @@ class LogLinearFit(Fit["LogLinearModel"]):
         for colour in sorted(graph.colours()):
             pairs = ["–".join(edge) for edge, own in graph.edges.items() if own == colour]
             found.append(
-                f"It takes the association of {listing(pairs)} to be symmetric{' and equal' * (len(pairs) > 1)}."
+                f"It takes the association of {listing(pairs)} to be "
+                f"symmetric{' and equal' * (len(pairs) > 1)}."
             )
         if mle.df:
             found.append(

@@ -81,8 +81,9 @@ def read_edges(edges: Any, table: Table) -> dict[tuple[int, int], str | None]:
             table.shared_scale(pair)
         if len({frozenset(table.levels[first]) for first, _ in pairs}) > 1:
             raise InputError(
-                f"The colour {colour!r} joins variables on different scales ({listing('–'.join(p) for p in pairs)}), "
-                "whose parameters cannot be equal. Give each scale its own colour, or read the table with homologous=."
+                f"The colour {colour!r} joins variables on different scales "
+                f"({listing('–'.join(p) for p in pairs)}), whose parameters cannot be equal. Give each "
+                "scale its own colour, or read the table with homologous=."
             )
     return dict(sorted(found.items()))
 
@@ -252,7 +253,10 @@ class ColouredGraph:
         # Proposition 3's second condition holds part by part; on their union it would ask too much.
         for part, boundary in zip(parts, boundaries, strict=True):
             if shared := self.colours(kept) & self.colours(part | boundary):
-                reason = f"The colour {listing(sorted(shared))} also constrains {listing(self._ordered(part | boundary))}."
+                reason = (
+                    f"The colour {listing(sorted(shared))} also constrains "
+                    f"{listing(self._ordered(part | boundary))}."
+                )
                 return Collapsibility(True, False, terms, reason)
         return Collapsibility(
             True, True, terms, "Each part summed out has a complete boundary and colours of its own."

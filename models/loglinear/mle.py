@@ -109,9 +109,9 @@ class LogLinearEstimate:
     def boundary_note(self) -> str:
         """Say which cells are fitted as zero."""
         return (
-            f"No ordinary maximum likelihood estimate exists: {len(self.zero_cells):,} cell(s) are fitted as zero "
-            f"({'; '.join(self.zero_cells[:3])}{'; …' if len(self.zero_cells) > 3 else ''}). The deviance and its "
-            f"{self.df} df are for the other cells. The Bayesian fit still works."
+            f"No ordinary maximum likelihood estimate exists: {len(self.zero_cells):,} cell(s) are fitted "
+            f"as zero ({'; '.join(self.zero_cells[:3])}{'; …' if len(self.zero_cells) > 3 else ''}). The "
+            f"deviance and its {self.df} df are for the other cells. The Bayesian fit still works."
         )
 
     def __repr__(self) -> str:

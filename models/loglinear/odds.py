@@ -20,7 +20,7 @@ def odds_ratio_map(design: Design, first: int, second: int) -> tuple[list[str], 
     names, labels = cells.table.variables, list(cells.table.levels.values())
     grid = np.moveaxis(cells.spread(design.basis.T, np.nan), [0, first + 1, second + 1], [-1, 0, 1])
     contrasts = np.diff(np.diff(grid, axis=0), axis=1)
-    conditions = []
+    conditions: list[int] = []
     for axis in (axis for axis in range(len(names)) if axis not in (first, second)):
         position = 2 + len(conditions)
         highest, lowest = np.fmax.reduce(contrasts, position), np.fmin.reduce(contrasts, position)
@@ -31,8 +31,8 @@ def odds_ratio_map(design: Design, first: int, second: int) -> tuple[list[str], 
     rows = contrasts.reshape(-1, contrasts.shape[-1])
     if len(rows) > MAX_ODDS_RATIOS:
         raise InputError(
-            f"{names[first]} and {names[second]} have {len(rows):,} conditional odds ratios, past the limit of "
-            f"{MAX_ODDS_RATIOS:,}. Look at the λ terms instead."
+            f"{names[first]} and {names[second]} have {len(rows):,} conditional odds ratios, past the limit "
+            f"of {MAX_ODDS_RATIOS:,}. Look at the λ terms instead."
         )
     texts = []
     for i, j, *levels in itertools.product(*map(range, contrasts.shape[:-1])):

@@ -99,7 +99,7 @@ def _spread_apart(centres: Sequence[float], gap: float) -> np.ndarray:
 
 
 def plot_mosaic(table: Table, expected: np.ndarray) -> Figure:
-    """Draw tiles with areas as the counts, shaded by Pearson residual. A large table shows its worst margin."""
+    """Draw the counts as tiles, shaded by Pearson residual. A large table shows its worst margin."""
     observed, names = table.values.astype(float), list(table.variables)
     while len(names) > _MOSAIC_VARIABLES or (observed.size > _MOSAIC_CELLS and len(names) > 2):
         misfits = [
@@ -136,7 +136,7 @@ def plot_mosaic(table: Table, expected: np.ndarray) -> Figure:
     axis.spines[:].set_visible(False)
     for depth, (name, place) in enumerate(zip(names, ("top", "left", "bottom", "right"), strict=False)):
         side = depth % 2
-        # Labels follow the tiles that touch their side: the first row or column, or for later variables the last.
+        # Labels follow the tiles at their side: the first row or column, or for later variables the last.
         touching = {k: observed.shape[k] - 1 if depth > 1 else 0 for k in range(1 - side, depth, 2)}
         edge = [
             key for key in tiles if len(key) == depth + 1 and all(key[k] == at for k, at in touching.items())

@@ -116,7 +116,8 @@ class QuasiSymmetric(LogLinearModel):
 
         Examples
         --------
-        >>> model = cb.QuasiSymmetric(cb.datasets.load("religion"), [("prays", "church"), ("church", "paradise")])
+        >>> path = [("prays", "church"), ("church", "paradise")]
+        >>> model = cb.QuasiSymmetric(cb.datasets.load("religion"), path)
         >>> model.margin("prays", "church").graph
         ColouredGraph(prays–church)
         """
@@ -135,7 +136,8 @@ class QuasiSymmetric(LogLinearModel):
 
         Examples
         --------
-        >>> model = cb.QuasiSymmetric(cb.datasets.load("religion"), [("prays", "church"), ("church", "paradise")])
+        >>> path = [("prays", "church"), ("church", "paradise")]
+        >>> model = cb.QuasiSymmetric(cb.datasets.load("religion"), path)
         >>> list(model.mle_by_parts().parts)
         [('prays', 'church'), ('church', 'paradise'), ('education',)]
         """

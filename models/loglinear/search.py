@@ -59,7 +59,10 @@ class GraphSearch(Subject):
         return {
             "Graphs": f"all, with colours among {colours}" if colours else "all, with black edges only",
             "Likelihood": self._cells.sampling_plan(),
-            "Prior": f"every distinct model equally likely; unit-information coefficients of scale {self.prior_scale:g}",
+            "Prior": (
+                "every distinct model equally likely; unit-information coefficients of scale "
+                f"{self.prior_scale:g}"
+            ),
             "Evidence": "Laplace's method",
         }
 
@@ -84,8 +87,8 @@ class GraphSearch(Subject):
         if method == "exhaustive":
             if count > MAX_EXHAUSTIVE:
                 raise InputError(
-                    f"There are {count:.3g} graphs, past the limit of {MAX_EXHAUSTIVE:,} for an exhaustive search. "
-                    "Use method='stochastic'."
+                    f"There are {count:.3g} graphs, past the limit of {MAX_EXHAUSTIVE:,} for an exhaustive "
+                    "search. Use method='stochastic'."
                 )
             check_design_size(cells, self.table.values.size)
             found, steps = weigh_all(space, executor, progressbar), 0

@@ -102,7 +102,7 @@ class Search(Result["GraphSearch"]):
 
     @property
     def same_colour_probabilities(self) -> pd.DataFrame:
-        """The probability that two homologous edges share a colour; on the diagonal, that one has a colour."""
+        """The probability that two homologous edges share a colour; on the diagonal, that one has any."""
         groups = [set(self.table.axes(group)) for group in self.model.homologous]
         kept = [k for k, pair in enumerate(self._pairs) if any(set(pair) <= group for group in groups)]
         names = self._edge_names()
@@ -146,14 +146,18 @@ class Search(Result["GraphSearch"]):
         else:
             error = float(found["edge_mcse"].max())
             detail = (
-                f"After {int(found['steps']):,} steps each, the walks put the largest error of an edge probability at "
-                f"{error:.3f} (limit {MAX_EDGE_ERROR}). Models weighed exactly hold {float(found['coverage']):.1%} of the posterior."
+                f"After {int(found['steps']):,} steps each, the walks put the largest error of an edge "
+                f"probability at {error:.3f} (limit {MAX_EDGE_ERROR}). Models weighed exactly hold "
+                f"{float(found['coverage']):.1%} of the posterior."
             )
             advice = "Try a larger max_steps=, or fewer variables."
             checks = [Check("convergence", "sampler", error <= MAX_EDGE_ERROR, error, detail, advice)]
         corrections = self.idata["spot_check"]["correction"].to_numpy()
         drift = float(np.ptp(corrections)) if len(corrections) else 0.0
-        detail = f"Sampling moves the log Bayes factors among the best {len(corrections)} models by up to {drift:.2f} (limit {_MAX_LAPLACE_DRIFT})."
+        detail = (
+            f"Sampling moves the log Bayes factors among the best {len(corrections)} models by up to "
+            f"{drift:.2f} (limit {_MAX_LAPLACE_DRIFT})."
+        )
         advice = "The table is too sparse for Laplace's method. Weigh the leading models with cb.compare."
         return Diagnosis(
             [*checks, Check("laplace", "sampler", drift <= _MAX_LAPLACE_DRIFT, drift, detail, advice)]
@@ -163,7 +167,8 @@ class Search(Result["GraphSearch"]):
         """Name the best graph and the edges that are in doubt."""
         top, found = self.summary(top=1).iloc[0], self._found
         sentences = [
-            f"Of {int(found['n_models']):,} distinct models scored, the best has probability {top['probability']:.2f}: {top['edges']}."
+            f"Of {int(found['n_models']):,} distinct models scored, the best has probability "
+            f"{top['probability']:.2f}: {top['edges']}."
         ]
         if statements := spell_independences(self.best().graph):
             sentences.append(f"In it, {'; '.join(statements[:4])}{'; and more' * (len(statements) > 4)}.")

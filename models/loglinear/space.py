@@ -15,7 +15,7 @@ from crossbayes.models.loglinear.kernel import data_arrays, find_mode
 from crossbayes.models.loglinear.terms import Block, Coding
 
 Graph = tuple[int, ...]
-"""The state of each free edge: absent, black, or a colour, which is numbered from the first edge that has it."""
+"""The state of each free edge: absent, black, or a colour, numbered from the first edge that has it."""
 
 ABSENT, BLACK, FIRST_COLOUR = 0, 1, 2
 
@@ -176,7 +176,7 @@ class GraphSpace:
     def score(
         self, graphs: Sequence[Graph], weights: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Give each graph's log evidence, free parameters and fingerprint, and the weighted expected counts."""
+        """Give each graph's log evidence, parameters and fingerprint, and the weighted expected counts."""
         picks: list[int] = []
         ends = []
         for graph in graphs:

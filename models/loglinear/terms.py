@@ -78,7 +78,7 @@ class Coding:
         ]
 
     def term_rows(self, block: Block, term: Term, codes: np.ndarray) -> np.ndarray:
-        """Give the map from a block's parameters to one term's value at some levels, one row of codes an axis."""
+        """Map a block's parameters to one term's value at some levels, one row of codes an axis."""
         contrasts = [
             _helmert(len(self.ranks[axis]))[self.ranks[axis][row]]
             for axis, row in zip(term, codes, strict=True)

@@ -156,7 +156,7 @@ def test_estimates_without_sampling(command):
         )["df"]
         == 6
     )
-    assert "11111,69,0.0763" in command("linkset", "clinicians", "--mle", "--format", "csv").out
+    assert "11111,69,0.07629" in command("linkset", "clinicians", "--mle", "--format", "csv").out
 
 
 def test_a_rerun_that_disagrees_has_status_1(command):

@@ -72,8 +72,10 @@ def test_the_report_in_a_browser(hostile_report, tmp_path):
     ]
     # A copy without the content policy, with a probe that measures the page as laid out.
     probe = """<script>onload = () => { const images = [...document.images];
-        document.body.dataset.probe = [document.title == 'taken', images.length, images.filter(i => !i.naturalWidth).length,
-            document.documentElement.scrollWidth > innerWidth, document.scripts.length].join(' ') }</script>"""
+        document.body.dataset.probe = [document.title == 'taken', images.length,
+            images.filter(i => !i.naturalWidth).length,
+            document.documentElement.scrollWidth > innerWidth,
+            document.scripts.length].join(' ') }</script>"""
     probed = tmp_path / "probed.html"
     probed.write_text(re.sub(r"<meta http-equiv[^>]*>", probe, hostile_report.read_text()))
     dom = subprocess.run(

@@ -155,7 +155,8 @@ def test_loading_closes_the_file_and_needs_no_sampler():
 import sys, crossbayes as cb, h5py
 from crossbayes.inference.kernel import _callback
 fits = [cb.load(name + ".nc") for name in {list(MODELS)}]
-print(_callback.cache_info().currsize, len(h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_FILE)), *(m in sys.modules for m in ("pymc", "nutpie")))
+open_files = len(h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_FILE))
+print(_callback.cache_info().currsize, open_files, *(m in sys.modules for m in ("pymc", "nutpie")))
 """
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout

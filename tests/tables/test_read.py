@@ -131,7 +131,8 @@ def test_encodings_and_separators(encoding, separator):
         "région\\réponse,oui,non\nNord,1204,310\nSud,98,77\n",
         "région\\réponse,oui,non,All\nNord,1204,310,1514\nSud,98,77,175\nAll,1302,387,1689\n",
         "région,réponse,count,percent\nNord,oui,1204,71.3\nNord,non,310,18.4\nSud,oui,98,5.8\nSud,non,77,4.6\n",
-        '"région" "réponse" "Freq"\n"1" "Nord" "oui" 1204\n"2" "Nord" "non" 310\n"3" "Sud" "oui" 98\n"4" "Sud" "non" 77\n',
+        '"région" "réponse" "Freq"\n"1" "Nord" "oui" 1204\n"2" "Nord" "non" 310\n'
+        '"3" "Sud" "oui" 98\n"4" "Sud" "non" 77\n',
     ],
 )
 def test_a_file_as_people_save_it_gives_the_clean_table(text):

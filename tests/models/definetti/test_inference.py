@@ -136,7 +136,7 @@ def test_a_curve_with_no_closed_form_settles_on_the_savage_dickey_ratio():
 
 def test_a_curve_that_does_not_settle_says_so():
     with pytest.warns(cb.ReliabilityWarning, match="had not settled"):
-        curve = cb.DeFinetti(load("pcr"), "reversibility", given="true").bayes_factors(
+        curve = cb.DeFinetti(load("three_questions"), "no_three_way").bayes_factors(
             particles=128, target_error=1, random_seed=1
         )
     assert (curve.settled, curve.limit) == (False, None)

@@ -88,8 +88,9 @@ def test_the_reference_figures(name):
 
 
 def test_the_papers_coefficients_and_odds_ratios():
+    # The paper prints −0.046, the entry for (no, no, no). A three-way term changes sign with its levels.
     three_way = PAPER["2"][0]().mle().coefficients.loc["defect:health:rape[yes, yes, yes]"]
-    assert three_way[["estimate", "se"]].tolist() == pytest.approx([-0.046, 0.031], abs=5e-4)
+    assert three_way[["estimate", "se"]].tolist() == pytest.approx([0.046, 0.031], abs=5e-4)
     model = PAPER["2 dropped"][0]()
     assert model.mle().coefficients.loc[
         "defect:rape[yes, yes]", ["estimate", "se"]
