@@ -105,7 +105,7 @@ class Diagnosis:
         if not self.model_ok:
             parts += ["But the model does not fit the data.", self._explanation("model")]
         if not self.prior_ok:
-            parts += ["Some results lean on the prior.", *(check.advice for check in self.failures("prior"))]
+            parts += ["Some results lean on the prior.", self._explanation("prior")]
         return " ".join(parts)
 
     def summary(self) -> pd.DataFrame:
@@ -181,7 +181,7 @@ def _mixing_checks(posterior: xr.Dataset, independent: bool) -> list[Check]:
     converged = rhat.max() <= MAX_RHAT or (
         independent and np.isfinite(rhat.max()) and rhat.median() <= MAX_RHAT
     )
-    checks = [Check("r_hat", "sampler", bool(converged), rhat.max(), detail, f"The chains disagree. {more}")]
+    checks = [Check("r_hat", "sampler", bool(converged), rhat.max(), detail, more)]
     for kind in ("bulk", "tail"):
         sizes = table[f"ess_{kind}"]
         detail = (

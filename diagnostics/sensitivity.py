@@ -36,8 +36,9 @@ def sensitivity_check(draws: xr.DataArray, log_prior: np.ndarray, advice: str) -
     moved = [labels[chosen[k]] for k in np.argsort(-found) if found[k] > max(THRESHOLD, 2 * noise)]
     detail = f"The largest power-scaling sensitivity is {found.max():.3f} (limit {THRESHOLD})."
     if moved:
-        detail += (
-            f" {len(moved)} of the {len(chosen)} quantities checked move with the prior: {listing(moved, 3)}."
+        detail = (
+            f"{len(moved)} of the {len(chosen)} quantities checked have a power-scaling sensitivity above "
+            f"{THRESHOLD}, up to {found.max():.2f}: {listing(moved, 3)}."
         )
     elif found.max() > THRESHOLD:
         detail += f" Monte Carlo noise alone gives {noise:.3f}, so more draws are needed to tell."

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from crossbayes import inference
+from crossbayes.inference import kernel
 
 _LIBRARIES = (
     "crossbayes",
@@ -28,7 +28,7 @@ _LIBRARIES = (
 def _source_digest() -> str:
     """Tell apart two installs from git that share a version number but not their numerical code."""
     digest = hashlib.sha256()
-    for folder in (Path(inference.__file__).parent, Path(__file__).parent):
+    for folder in (Path(kernel.__file__).parent, Path(__file__).parent):
         for path in sorted(folder.rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:12]

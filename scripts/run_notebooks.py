@@ -1,5 +1,6 @@
 """Run the notebooks, or those named, and store their outputs without anything of this machine."""
 
+import os
 import re
 import sys
 import tempfile
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+from traitlets.config import Config
 
 NOTEBOOKS = Path(__file__).resolve().parent.parent / "notebooks"
 # Python starts a warning with the file that raised it, and ends it with the line of code.
@@ -23,6 +25,7 @@ def run(path: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         NotebookClient(
             notebook,
+            config=Config(KernelManager={"transport": "ipc" if os.name == "posix" else "tcp"}),
             timeout=900,
             record_timing=False,
             coalesce_streams=True,

@@ -72,10 +72,10 @@ class Events:
         """Say in the user's names that an event did or did not happen."""
         variable = self.table.variables[axis]
         positive = self.positive[variable]
-        if len(positive) == 1 and positive[0].casefold() not in _PLAIN_YES:
-            negative = self.table.levels[variable][0]
-            if happened or not negative.startswith("not "):
-                return f"{as_token(variable)}={as_token(positive[0] if happened else negative)}"
+        if len(positive) > 1 or (positive and positive[0].casefold() not in _PLAIN_YES):
+            no, yes = self.table.levels[variable]
+            if happened or not no.startswith("not "):
+                return f"{as_token(variable)}={as_token(yes if happened else no)}"
             return f"not {self.literal(axis)}"
         return as_token(variable) if happened else f"not {as_token(variable)}"
 

@@ -56,6 +56,12 @@ def listing(items: Iterable[object], limit: int = 12) -> str:
     return shown if len(texts) <= limit else f"{shown} and {len(texts) - limit:,} more"
 
 
+def in_a_sentence(names: Iterable[str]) -> str:
+    """Join names as "a, b and c"."""
+    *first, last = list(names) or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     """Make the error for a misspelt name, with the nearest choice."""
     known = list(choices)

@@ -21,6 +21,11 @@ _WORTH_MENTION = 1.0  # Kass and Raftery's (1995) scale, in natural logs
 _STRONG = 3.0
 
 
+def _plus_minus(*errors: float) -> str:
+    """Combine errors and round up, so that no estimate looks exact."""
+    return f"± {math.ceil(100 * math.hypot(*errors)) / 100:.2f}"
+
+
 @dataclass(frozen=True)
 class Peak:
     """The best supported ``concentration``, with its ``log_bf`` and ``mcse``.
@@ -222,10 +227,10 @@ class BayesFactorCurve(Result["DeFinetti"]):
             verdict = "is strongly supported" if limit.log_bf >= _STRONG else "has some evidence for it"
         else:
             verdict = "is neither supported nor ruled out"
-        source = "closed form" if limit.exact else f"± {limit.mcse:.2f}"
+        source = "closed form" if limit.exact else f"{_plus_minus(limit.mcse)}"
         sentence = f"its log Bayes factor against the plain Dirichlet is {limit.log_bf:+.2f} ({source})"
         if rival and peak is not None:
-            sentence += f", and {margin:+.2f} ± {math.hypot(limit.mcse, peak.mcse):.2f} against {against}"
+            sentence += f", and {margin:+.2f} {_plus_minus(limit.mcse, peak.mcse)} against {against}"
         name = self.model.hypothesis
         subject = (
             f"The exact hypothesis, {name},"
@@ -238,7 +243,7 @@ class BayesFactorCurve(Result["DeFinetti"]):
         """Say how close the table is to the hypothesis, and whether it holds exactly."""
         peak, limit, frame, found = self.peak, self.limit, self._reliable(), []
         if peak is not None:
-            height = f"{peak.log_bf:+.2f} ± {peak.mcse:.2f} at B = {peak.concentration:g}"
+            height = f"{peak.log_bf:+.2f} {_plus_minus(peak.mcse)} at B = {peak.concentration:g}"
             if peak.interior and peak.concentration < frame.index[-1]:
                 lead = "The hypothesis holds nearly: against" if peak.log_bf >= _WORTH_MENTION else "Against"
                 found.append(

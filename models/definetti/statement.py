@@ -14,7 +14,7 @@ from crossbayes.models.definetti.polynomials import check_residual_count
 from crossbayes.models.definetti.symbols import CellSymbols
 from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.terms import Block, subterms
-from crossbayes.tables.errors import InputError
+from crossbayes.tables.errors import InputError, in_a_sentence
 
 Levels = dict[int, int]
 """A level for each of some axes."""
@@ -62,8 +62,7 @@ class Writer:
 
     def names(self, axes: Sequence[int]) -> str:
         """Name variables in a sentence."""
-        names = [self.table.variables[axis] for axis in axes]
-        return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+        return in_a_sentence(self.table.variables[axis] for axis in axes)
 
     def chosen(self, variables: Any, name: str, least: int = 2, most: int | None = None) -> list[int]:
         """Read ``variables=``; by default all."""

@@ -46,7 +46,7 @@ class Answer:
             f'At degree {self.degree:g}, "{self.statement}" '
             f"{'holds' if self.holds else 'does not hold'} in these cases "
             f"({self.counter_examples:,} counter-examples). In the population its probability is guaranteed "
-            f"to lie between {self.lower:.3f} and {self.upper:.3f} (± {self.mcse:.3f}){searched}."
+            f"to lie between {self.lower:.3f} and {self.upper:.3f} (± {max(self.mcse, 0.001):.3f}){searched}."
         )
 
     def _repr_html_(self) -> str:

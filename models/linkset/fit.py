@@ -37,8 +37,8 @@ class LinksetFit(Fit["Linkset"]):
     Examples
     --------
     >>> fit = cb.Linkset(cb.datasets.load("clinicians")).fit(random_seed=1)
-    >>> round(float(fit.summary().loc["11111", "mean"]), 2)
-    0.08
+    >>> round(float(fit.summary().loc["10111", "mean"]), 2)
+    0.09
     """
 
     @property

@@ -11,7 +11,7 @@ from crossbayes.models.fit import Fit
 from crossbayes.models.intervals import Interval
 from crossbayes.models.loglinear.odds import MAX_ODDS_RATIOS, odds_ratio_map
 from crossbayes.models.result import Plots
-from crossbayes.tables.errors import InputError, listing
+from crossbayes.tables.errors import InputError, in_a_sentence, listing
 from crossbayes.tables.labels import unused_name
 
 if TYPE_CHECKING:
@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 def spell_independences(graph: "ColouredGraph") -> list[str]:
     """Put a graph's independences into sentences."""
     return [
-        f"{listing(one)} {'is' if len(one) == 1 else 'are'} independent of {listing(other)}"
-        + (f" given {listing(between)}" if between else "")
+        f"{in_a_sentence(one)} {'is' if len(one) == 1 else 'are'} independent of {in_a_sentence(other)}"
+        + (f" given {in_a_sentence(between)}" if between else "")
         for one, other, between in graph.independences()
     ]
 
@@ -183,7 +183,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
         for colour in sorted(graph.colours()):
             pairs = ["–".join(edge) for edge, own in graph.edges.items() if own == colour]
             found.append(
-                f"It takes the association of {listing(pairs)} to be "
+                f"It takes the association of {in_a_sentence(pairs)} to be "
                 f"symmetric{' and equal' * (len(pairs) > 1)}."
             )
         if mle.df:

@@ -135,8 +135,10 @@ def test_a_curve_with_no_closed_form_settles_on_the_savage_dickey_ratio():
 
 
 def test_a_curve_that_does_not_settle_says_so():
+    # With this many cases the curve is still rising where the default grid ends.
+    table = cb.Table([10**15, 10**15], {"coin": ["heads", "tails"]})
     with pytest.warns(cb.ReliabilityWarning, match="had not settled"):
-        curve = cb.DeFinetti(load("three_questions"), "no_three_way").bayes_factors(
+        curve = cb.DeFinetti(table, "p[heads] = 0.5").bayes_factors(
             particles=128, target_error=1, random_seed=1
         )
     assert (curve.settled, curve.limit) == (False, None)
