@@ -42,11 +42,11 @@ def effective_draws():
 
     data = np.load(SCRATCH / "vision.npz")
     np.savetxt(SCRATCH / "vision.txt", np.column_stack([data["counts"], data["basis"]]))
+    # MCMCpoisson at its quickest: an optimal step, and a flat prior, which 7,477 cases make immaterial.
     script = """
     suppressMessages(library(MCMCpack)); d <- as.matrix(read.table("vision.txt")); y <- d[, 1]; X <- d[, -1]
-    run <- function() MCMCpoisson(y ~ X, burnin = 1000, mcmc = 200000, tune = 2.38 / sqrt(13),
-                                  b0 = 0, B0 = diag(c(1e-8, rep(1, 12))))
-    invisible(run()); seconds <- system.time(draws <- run())[["elapsed"]]
+    run <- function() MCMCpoisson(y ~ X, burnin = 1000, mcmc = 200000, tune = 2.38 / sqrt(13))
+    seconds <- median(replicate(5, system.time(run())[["elapsed"]])); draws <- run()
     writeBin(as.vector(draws[, -1]), "vision.bin"); cat(seconds)
     """
     seconds = float(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from crossbayes.tables.errors import InputError
-from crossbayes.tables.labels import is_number
+from crossbayes.tables.labels import is_number, narrow
 from crossbayes.tables.limits import MAX_TOTAL
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[ ,.'’_])\d{3}((?P=mark)\d{3})*(?P<decimals>[.,]\d+)?")
@@ -57,6 +57,7 @@ def checked_counts(counts: Any, place: Callable[[int], str]) -> np.ndarray:
 
 def looks_numeric(text: str) -> bool:
     """Say whether text is a number in any of the spellings that `parse_counts` reads."""
+    text = narrow(text)
     return is_number(text.replace(",", ".")) or _GROUPED.fullmatch(text) is not None
 
 
@@ -94,6 +95,7 @@ def parse_counts(
     separator: str | None = None,
 ) -> np.ndarray:
     """Read counts from text, exactly. ``separator`` is the file's column separator, if it has one."""
+    texts = [narrow(text) for text in texts]
     marks = _thousands_marks(texts, place, thousands, separator)
     if marks and thousands is None:
         notices.append(

@@ -7,17 +7,20 @@ import numpy as np
 import pandas as pd
 
 from crossbayes.tables.errors import InputError, listing
-from crossbayes.tables.labels import as_label, is_number
+from crossbayes.tables.labels import as_label, is_number, narrow
 from crossbayes.tables.options import Reading
 
-_LOOKS_MISSING = {"na", "n/a", "nan", "null", "#n/a", "<na>", ".", "?", "-"}
+_LOOKS_MISSING = {"na", "n/a", "nan", "null", "<na>", ".", "?", "-", "#n/a", "#div/0!", "#value!", "#ref!"}
 _SHORT_WORDS = {"y", "n", "m", "f", "t", "no", "ja", "si", "na", "ok"}
 
 
 def _key(label: str, fold_case: bool | None) -> str:
+    label = label if fold_case is False else narrow(label)
     if is_number(label) and "." in label and float(label).is_integer() and len(label) < 16:
         return as_label(float(label))
-    return label if fold_case is False else label.casefold()
+    if fold_case is False:
+        return label
+    return (label.removesuffix(".") if label[-2:-1].isalpha() else label).casefold()
 
 
 def fold_spellings(
@@ -46,7 +49,7 @@ def fold_spellings(
         if changes:
             folded[name] = labels[name].replace(changes)
             pairs = listing((f"{old!r} into {new!r}" for old, new in changes.items()), 4)
-            reading.notices.append(f"In {name!r}, folded {pairs}; fold_case=False keeps letter case apart.")
+            reading.notices.append(f"In {name!r}, folded {pairs}; fold_case=False keeps them apart.")
     return folded
 
 

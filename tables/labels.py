@@ -10,6 +10,12 @@ import numpy as np
 from crossbayes.tables.errors import InputError
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+
+
+def narrow(text: str) -> str:
+    """Turn the full-width letters and digits of East Asian keyboards into plain ones."""
+    return text.translate(_FULL_WIDTH)
 
 
 def as_label(value: Any) -> str:

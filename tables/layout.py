@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
 
+from crossbayes.tables.binary import recognised_positive
 from crossbayes.tables.counts import looks_numeric
 from crossbayes.tables.errors import InputError, listing, unknown
 from crossbayes.tables.labels import distinct_labels, is_number, unused_name
@@ -22,6 +23,7 @@ _MAYBE_ID_NAME = re.compile(
     r"patient|respondent|participant|person|record"
 )
 _SHARE_NAME = re.compile(r"(cum\w*\.? ?)?(%|percent(age)?|pct|prop(ortion)?|share)")
+_REMARK_NAME = re.compile(r"(remark|comment)s?|notes")
 _LARGEST_CODE = 10  # answers on a rating scale stay below this; counts seldom do
 _MANY_ROWS = 30
 
@@ -56,6 +58,16 @@ class _Columns:
         self.values = [list(column) for column in zip(*rows, strict=True)]
         self.n_rows = len(rows)
         self.asked = {self.find(name) for name in reading.variables or () if self.has(name)}
+        remarks = [j for j in self.named(_REMARK_NAME, self.kept[1:]) if self._is_free_text(j)]
+        self.kept = [j for j in self.kept if j not in remarks]
+        if not reading.variables:
+            reading.notices += [
+                f"Left out the column {self.names[j]!r}: it holds remarks; variables= can keep it."
+                for j in remarks
+            ]
+
+    def _is_free_text(self, j: int) -> bool:
+        return not (j in self.sheet.declared or self.numeric(j) or recognised_positive(self.values[j]))
 
     def _matches(self, name: str) -> list[int]:
         exact = [j for j in self.kept if self.names[j] == name]
@@ -100,6 +112,8 @@ class _Columns:
             return False
         if self.named(_ID_NAME, [j]):
             return 2 * self.distinct_rows([j]) > self.n_rows
+        if self.names[j].casefold() == "no" and self.has("yes"):
+            return False
         return bool(self.named(_MAYBE_ID_NAME, [j])) and self.rising(j) and self.n_rows > 1
 
     def ambiguous(self, j: int) -> InputError:
@@ -202,6 +216,24 @@ def _unnamed_count(columns: _Columns) -> int | None:
     return None
 
 
+def _refuse_scattered_crosstab(columns: _Columns) -> None:
+    """A few rows of large, varied numbers are seldom cases, wherever their labels stand."""
+    kept = [j for j in columns.kept if not columns.is_id(j)]
+    counted = [
+        j
+        for j in kept
+        if columns.numeric(j)
+        and columns.largest([j]) > _LARGEST_CODE
+        and 2 * columns.distinct_rows([j]) > columns.n_rows
+    ]
+    if counted and columns.n_rows <= _MANY_ROWS and not columns.asked:
+        raise InputError(
+            f"The numbers in {listing(repr(columns.names[j]) for j in counted)} look like counts. If this is "
+            "a crosstab, put its labels on the left and remove other columns. Otherwise pass count= with "
+            "the column of counts, or layout='cases' if each row is one case."
+        )
+
+
 def _crosstab(columns: _Columns) -> Layout:
     reading, labels = columns.reading, _label_columns(columns)
     names = [columns.names[j] if columns.sheet.has_header else "" for j in labels] or [""]
@@ -261,7 +293,9 @@ def find_layout(sheet: Sheet, reading: Reading) -> Layout:
         if reading.layout is None and _is_crosstab(columns):
             return _crosstab(columns)
         count = columns.kept[-1] if reading.layout == "counts" else _unnamed_count(columns)
-        if count is not None:
+        if count is None:
+            _refuse_scattered_crosstab(columns)
+        else:
             reading.notices.append(
                 f"Took the column {columns.names[count]!r} as the counts; count= picks another."
             )

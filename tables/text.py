@@ -25,7 +25,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # Signs that other code pages' letters turn into under Windows-1252, and long runs of accents.
-_NOT_WESTERN = re.compile(r"[a-z][‚ƒ„†‡ˆ‰‹›¤¥¦§¨©¬¯±³¶¸¹¼¾][a-z]|[a-z][ŽŠŒŸ]|[^\x00-\x7f]{4}")
+_NOT_WESTERN = re.compile(r"[a-z][‚ƒ„†‡ˆ‰‹›¤¥¦§¨©¬¯±³¶¸¹¼¾][a-z]|[a-z][ŽŠŒŸ]|[^\x00-\x7f]{4}|[¤¦¬¯]\S")
+_WINDOWS_PAGES = [*(f"cp{page}" for page in range(1250, 1259)), "cp874", "cp932", "cp949", "cp950", "gb18030"]
 
 
 def _first_foreign_block(path: Path) -> bytes | None:
@@ -50,7 +51,8 @@ def _code_page(sample: bytes) -> str:
             return "cp1252"
     except UnicodeDecodeError:
         pass
-    best = from_bytes(b"\n".join(line for line in sample.splitlines() if not line.isascii())).best()
+    telling = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+    best = from_bytes(telling, cp_isolation=_WINDOWS_PAGES).best() or from_bytes(telling).best()
     if best is None:
         raise InputError("The file is not text in any known encoding. If it is text, pass encoding=.")
     return best.encoding
@@ -73,9 +75,21 @@ def find_encoding(path: Path, encoding: str | None, notices: list[str]) -> str:
     if max(even, odd) > len(start) / 16 and min(even, odd) <= max(even, odd) / 10:
         return "utf-16-le" if odd > even else "utf-16-be"
     if re.search(rb"[\x00-\x08\x0e-\x19]", start.rstrip(b"\0")):
-        raise InputError(f"{path.name} is not a text file, workbook, Parquet, SPSS or Stata file.")
+        raise InputError(
+            f"{path.name} holds control bytes such as NUL, so it is not a text file. Nor is it a workbook, "
+            "Parquet, SPSS or Stata file. If it is text, remove them or pass encoding=."
+        )
     if (foreign := _first_foreign_block(path)) is None:
         return "utf-8"
+    # A code page all but never spells valid UTF-8, so a file with some is a damaged or a mixed one.
+    text = foreign.decode(errors="replace")
+    damaged = text.count("\ufffd")
+    if len(re.findall(r"[^\x00-\x7f]", text)) >= 3 * damaged:
+        line = next(line for line in text.splitlines() if "\ufffd" in line)
+        raise InputError(
+            f"{path.name} is mostly UTF-8, but the line {line[:60]!r} is not. Mend it, or pass encoding= "
+            "if the whole file is in another one."
+        )
     guess = _code_page(foreign)
     notices.append(f"The file is not UTF-8; read it as {guess}. If a label looks wrong, pass encoding=.")
     return guess
