@@ -73,7 +73,8 @@ def _importance(density: Density, seed: int) -> Evidence:
     logs = np.concatenate(batches)
     value = logsumexp(logs) - math.log(len(logs))
     error = np.exp(logs - value).std() / math.sqrt(len(logs))
-    tail = array_stats.psislw(-np.maximum(logs - value, -700))[1]
+    with np.errstate(over="ignore"):  # only the tail's shape is used, and not the smoothed weights
+        tail = array_stats.psislw(-np.maximum(logs - value, -700))[1]
     reliable = bool(error <= _TARGET_ERROR and (tail < 0.6 or error < 0.005))
     return Evidence(float(value + _log_jacobian(density)), float(error), "importance", reliable, seed)
 

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from crossbayes.inference.parallel import serial_blas
 from crossbayes.inference.seeds import resolve_seed
 from crossbayes.models.cells import Cells
 from crossbayes.models.loglinear.base import checked_scale
+from crossbayes.models.loglinear.correction import corrected
 from crossbayes.models.loglinear.design import check_design_size
 from crossbayes.models.loglinear.search_result import Search
 from crossbayes.models.loglinear.space import ABSENT, BLACK, GraphSpace
@@ -63,7 +65,7 @@ class GraphSearch(Subject):
                 "every distinct model equally likely; unit-information coefficients of scale "
                 f"{self.prior_scale:g}"
             ),
-            "Evidence": "Laplace's method",
+            "Evidence": "Laplace's method, corrected by sampling if it misjudges the best models",
         }
 
     def _result_type(self, kind: str) -> type[Search]:
@@ -95,12 +97,14 @@ class GraphSearch(Subject):
         else:
             found, steps = weigh_by_walks(space, max_steps, seed, executor, progressbar)
             settings["max_steps"] = max_steps
-        result = Search(self, self._tree(space, found, steps), Record(seed, settings))
-        result._complete()
+        with serial_blas():
+            found, spot_check = corrected(space, found, seed, progressbar)
+            groups = {"search": self._dataset(space, found, steps), "spot_check": spot_check}
+        result = Search(self, xr.DataTree.from_dict(groups), Record(seed, settings))
         result._warn_if_unreliable()
         return result
 
-    def _tree(self, space: GraphSpace, found: Found, steps: int) -> xr.DataTree:
+    def _dataset(self, space: GraphSpace, found: Found, steps: int) -> xr.Dataset:
         cells, graphs, weights = self._cells, found.graphs, found.probabilities
         best = np.argsort(-found.scores[:, 0], kind="stable")[:_KEPT_MODELS]
         likeliest = np.argsort(-weights, kind="stable")
@@ -112,7 +116,7 @@ class GraphSearch(Subject):
         for edge in np.flatnonzero((graphs > BLACK).any(axis=0)):
             same_colour[edge] = (weights * (graphs[:, edge] > BLACK)) @ (graphs == graphs[:, [edge]])
         labels = [f"{i}-{j}" for i, j in space.pairs]
-        dataset = xr.Dataset(
+        return xr.Dataset(
             {
                 "state": (("model", "edge"), graphs[best]),
                 "log_evidence": ("model", found.scores[best, 0] + cells.log_coefficient),
@@ -128,7 +132,6 @@ class GraphSearch(Subject):
             },
             {"model": np.arange(len(best)), "edge": labels, "other_edge": labels, "cell": cells.labels},
         )
-        return xr.DataTree.from_dict({"search": dataset})
 
 
 def search(

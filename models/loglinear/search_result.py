@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from crossbayes.diagnostics.checks import Check, Diagnosis
-from crossbayes.inference.evidence import log_normaliser
-from crossbayes.inference.seeds import child_seed
+from crossbayes.models.loglinear.correction import MAX_DRIFT
 from crossbayes.models.loglinear.fit import spell_independences
 from crossbayes.models.loglinear.graph import spell_edges
 from crossbayes.models.loglinear.quasi_symmetric import QuasiSymmetric
@@ -23,8 +22,7 @@ if TYPE_CHECKING:
     from crossbayes.models.loglinear.search import GraphSearch  # noqa: F401
 
 _COLOURS = ("red", "blue", "green", "orange", "purple")
-_SPOT_CHECKS = 5
-_MAX_LAPLACE_DRIFT = 0.5
+_LEAST_REWEIGHED = 0.9
 
 
 class Search(Result["GraphSearch"]):
@@ -97,7 +95,7 @@ class Search(Result["GraphSearch"]):
 
     @property
     def edge_mcse(self) -> pd.DataFrame:
-        """The Monte Carlo error of `edge_probabilities`: zero after an exhaustive search."""
+        """The Monte Carlo error of `edge_probabilities`."""
         return self._square("edge_mcse", 0.0)
 
     @property
@@ -113,22 +111,6 @@ class Search(Result["GraphSearch"]):
         """Each model's cell probabilities at its posterior mode, averaged over the models."""
         values = self.model._cells.spread(self._found["cell_probability"].to_numpy())
         return self.table.counts.copy(data=values).rename(None)
-
-    def _complete(self) -> None:
-        """Correct Laplace's method on the best few models, to see whether it could mislead."""
-        rows = []
-        for rank in range(min(_SPOT_CHECKS, self._found.sizes["model"])):
-            model = self.best(rank)
-            value = float(self._found["log_evidence"][rank]) - model._cells.log_coefficient
-            if model._size:
-                sampled = log_normaliser(
-                    model._density(), 0, "importance", child_seed(self.seed, rank), None, False
-                )
-                rows.append((sampled.value - value, sampled.mcse))
-        corrections = np.reshape(rows, (-1, 2))
-        self.idata["spot_check"] = xr.Dataset(
-            {"correction": ("rank", corrections[:, 0]), "mcse": ("rank", corrections[:, 1])}
-        )
 
     def diagnose(self) -> Diagnosis:
         """Check that the walks agree, and that Laplace's method ranks the best models as sampling does."""
@@ -152,16 +134,23 @@ class Search(Result["GraphSearch"]):
             )
             advice = "Try a larger max_steps=, or fewer variables."
             checks = [Check("convergence", "sampler", error <= MAX_EDGE_ERROR, error, detail, advice)]
-        corrections = self.idata["spot_check"]["correction"].to_numpy()
-        drift = float(np.ptp(corrections)) if len(corrections) else 0.0
-        detail = (
-            f"Sampling moves the log Bayes factors among the best {len(corrections)} models by up to "
-            f"{drift:.2f} (limit {_MAX_LAPLACE_DRIFT})."
+        return Diagnosis([*checks, self._laplace_check()])
+
+    def _laplace_check(self) -> Check:
+        spot_check = self.idata["spot_check"]
+        drift, reweighed = float(spot_check["drift"]), float(spot_check["reweighed"])
+        detail = f"Sampling moves the log Bayes factors among the best models by up to {drift:.2f}"
+        if drift <= MAX_DRIFT:
+            return Check("laplace", "sampler", True, drift, f"{detail} (limit {MAX_DRIFT}).")
+        detail += (
+            ", so the leading ones were weighed by sampling. Those with a sound estimate hold "
+            f"{reweighed:.1%} of the posterior (at least {_LEAST_REWEIGHED:.0%} needed)."
         )
-        advice = "The table is too sparse for Laplace's method. Weigh the leading models with cb.compare."
-        return Diagnosis(
-            [*checks, Check("laplace", "sampler", drift <= _MAX_LAPLACE_DRIFT, drift, detail, advice)]
+        advice = (
+            "The table is too sparse for Laplace's method. Use fewer variables, or cb.compare on a few "
+            "models."
         )
+        return Check("laplace", "sampler", reweighed >= _LEAST_REWEIGHED, drift, detail, advice)
 
     def findings(self) -> list[str]:
         """Name the best graph and the edges that are in doubt."""

@@ -81,6 +81,25 @@ def test_a_search_equals_fitting_each_distinct_model_by_itself(options):
     np.testing.assert_allclose(walked.same_colour_probabilities, found.same_colour_probabilities, atol=0.02)
 
 
+def test_on_a_sparse_table_the_leading_models_are_weighed_by_sampling():
+    found = cb.search(load("titanic"), random_seed=1)
+    assert found.diagnose()["laplace"].value > 0.5
+    assert found.diagnose().ok
+    tempered = [found.best(rank).log_evidence(method="tempering", random_seed=1) for rank in range(2)]
+    errors = np.hypot(
+        [evidence.mcse for evidence in tempered], float(found.idata["spot_check"]["mcse"].max())
+    )
+    gaps = found.summary(top=2)["log_evidence"] - [evidence.value for evidence in tempered]
+    assert (gaps.abs() <= 4 * errors).all()
+    assert float(found.idata["spot_check"]["correction"].max()) > 4 * errors.max()
+
+
+def test_a_leading_model_that_cannot_be_sampled_flags_the_search():
+    with pytest.warns(cb.ReliabilityWarning, match="too sparse"):
+        found = cb.search(cb.as_table(np.eye(12, dtype=int)), random_seed=1)
+    assert float(found.idata["spot_check"]["mcse"].max()) > 0.5
+
+
 def test_the_walk_counts_graphs_that_give_one_model_once():
     from crossbayes.models.loglinear.search import GraphSearch
     from crossbayes.models.loglinear.walk import Walk, walk_leg

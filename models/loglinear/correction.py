@@ -1,0 +1,76 @@
+"""Checking Laplace's method on a search's leading models, and mending it where a sparse table bends it."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from crossbayes.inference.progress import progress
+from crossbayes.inference.seeds import child_seed
+from crossbayes.inference.settings import Run
+from crossbayes.models.loglinear.quasi_symmetric import QuasiSymmetric
+from crossbayes.models.loglinear.space import ABSENT, GraphSpace
+from crossbayes.models.loglinear.weighing import Found
+
+MAX_DRIFT = 0.5
+_SPOT_CHECKS = 5
+_MAX_CORRECTED = 64
+_WITHIN_REACH = 8  # in log evidence: a model further behind the best than this cannot catch up
+_MAX_ERROR = 0.2
+# On tables of mostly empty cells, Laplace's method ran low by about 0.1 a parameter against tempering.
+_DOUBT_PER_PARAMETER = 0.15
+
+
+def _sampled(space: GraphSpace, graph: np.ndarray, seed: int) -> tuple[float, float]:
+    """Give one graph's log evidence by importance sampling, and its error."""
+    table = space.cells.table
+    edges = {
+        (table.variables[i], table.variables[j]): colour
+        for (i, j), colour in space.edges(graph.tolist()).items()
+    }
+    model = QuasiSymmetric(table, edges, given=space.cells.given, prior_scale=space.scale)
+    evidence = model._evidence("importance", Run(seed), None)
+    return evidence.value, evidence.mcse
+
+
+def corrected(space: GraphSpace, found: Found, seed: int, progressbar: bool) -> tuple[Found, xr.Dataset]:
+    """Sample the best few models. If that would move them apart, weigh all the leading ones by sampling.
+
+    The dataset has each sampled model's ``correction`` and ``mcse``, the ``drift`` among the best few,
+    and the share of the posterior that was ``reweighed``.
+    """
+    laplace, benefit = found.scores[:, 0], _DOUBT_PER_PARAMETER * found.scores[:, 1]
+    order = np.argsort(-laplace, kind="stable")
+    leading = order[(laplace + benefit)[order] >= laplace.max() - _WITHIN_REACH][:_MAX_CORRECTED]
+    rows: list[tuple[float, float]] = []
+    drift = 0.0
+    with progress("Checking the best models", len(leading), progressbar) as advance:
+        for rank, model in enumerate(leading):
+            if rank == _SPOT_CHECKS and drift <= MAX_DRIFT:
+                break
+            value, error = _sampled(space, found.graphs[model], child_seed(seed, rank))
+            rows.append((value - laplace[model], error))
+            drift = float(np.ptp([correction for correction, _ in rows[:_SPOT_CHECKS]]))
+            advance(len(rows))
+    corrections, errors = np.transpose(rows)
+    sampled, sound, reweighed = leading[: len(rows)], errors <= _MAX_ERROR, 0.0
+    if drift > MAX_DRIFT and sound.any():
+        found = _reweighed(found, sampled[sound], corrections[sound], errors[sound])
+        doubted = np.isin(np.arange(len(laplace)), sampled[~sound])
+        at_most = found.probabilities * np.exp(np.where(doubted, benefit, 0))
+        reweighed = at_most[sampled[sound]].sum() / at_most.sum()
+    record = {"correction": ("rank", corrections), "mcse": ("rank", errors)}
+    return found, xr.Dataset({**record, "drift": drift, "reweighed": reweighed})
+
+
+def _reweighed(found: Found, sampled: np.ndarray, corrections: np.ndarray, errors: np.ndarray) -> Found:
+    shifts = np.full(len(found.graphs), np.median(corrections))
+    shifts[sampled] = corrections
+    scores = found.scores.copy()
+    scores[:, 0] += shifts
+    weights = found.probabilities * np.exp(shifts - shifts.max())
+    weights /= weights.sum()
+    present = found.graphs != ABSENT
+    influence = (weights[sampled] * errors)[:, None] * (present[sampled] - weights @ present)
+    edge_errors = np.hypot(found.edge_errors, np.linalg.norm(influence, axis=0))
+    return replace(found, scores=scores, probabilities=weights, edge_errors=edge_errors)
