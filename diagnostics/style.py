@@ -42,8 +42,10 @@ def figure(width: float, height: float, rows: int = 1, columns: int = 1, **optio
 
 
 def label_rows(axis: Any, labels: Iterable[object], width: int = 44) -> None:
-    """Label rows 0, 1, … from the top."""
-    texts = [plain(label, width, 2) for label in labels]
+    """Label rows 0, 1, … from the top. The figure grows if a label needs more than two lines."""
+    texts = [plain(label, width, 4) for label in labels]
+    more_lines = max([2, *(text.count("\n") + 1 for text in texts)]) - 2
+    axis.figure.set_figheight(axis.figure.get_figheight() + 0.15 * more_lines * len(texts))
     axis.set_yticks(range(len(texts)), texts, fontsize=8)
     axis.set_ylim(len(texts) - 0.4, -0.6)
     axis.grid(axis="y", color="#EEEEEE")

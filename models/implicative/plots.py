@@ -144,7 +144,7 @@ def plot_intervals(summary: pd.DataFrame, degree: float, guarantee: float) -> Fi
     axis.axvline(guarantee, color=INK, linestyle="--", linewidth=1, label="guarantee")
     spelt = shown["words"].str.len().max() <= 80
     label_rows(
-        axis, [f"{row.words if spelt else pattern} (n = {row.n:,})" for pattern, row in shown.iterrows()], 58
+        axis, [f"{row.words if spelt else pattern} (n={row.n:,})" for pattern, row in shown.iterrows()], 58
     )
     axis.set(xlim=(-0.03, 1.03), xlabel=f"lower and upper probability that δ ≥ {degree:g}")
     fig.suptitle(
