@@ -1,6 +1,5 @@
 """Run the notebooks, or those named, and store their outputs without anything of this machine."""
 
-import os
 import re
 import sys
 import tempfile
@@ -25,7 +24,7 @@ def run(path: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         NotebookClient(
             notebook,
-            config=Config(KernelManager={"transport": "ipc" if os.name == "posix" else "tcp"}),
+            config=Config(KernelManager={"transport": "ipc", "ip": f"{scratch}/kernel"}),
             timeout=900,
             record_timing=False,
             coalesce_streams=True,

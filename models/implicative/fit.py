@@ -77,7 +77,9 @@ class ImplicativeFit(Fit["Implicative"]):
         return self.idata["posterior"].to_dataset()[list(self.model._parameters)]
 
     def _headline(self) -> xr.DataArray | None:
-        return self.idata["posterior"].to_dataset().get("theta")
+        # An unobserved pattern's θ is all prior by design, so its sensitivity would be a false alarm.
+        theta = self.idata["posterior"].to_dataset().get("theta")
+        return None if theta is None else theta.isel(pattern=self.model._observed)
 
     def _cell_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:
         return exact_loo(self.model._cells.counts, self.model._perks, occupied)

@@ -214,15 +214,12 @@ def test_there_is_a_format_1_file_of_each_kind():
 
 @pytest.mark.parametrize("path", FORMAT_1, ids=lambda path: path.stem)
 def test_format_1_files_open_whole(path):
-    result = cb.load(path)
-    summary = result.summary().select_dtypes("number")
-    kept = pd.read_csv(path.with_suffix(".csv"), index_col=0, dtype={0: str})
-    assert len(kept) == len(summary)
-    pd.testing.assert_frame_equal(
-        summary[kept.columns].reset_index(drop=True),
-        kept.reset_index(drop=True),
-        check_dtype=False,
-        check_column_type=False,
-    )
+    loaded = cb.load(path)
+    parts = dict(loaded) if isinstance(loaded, cb.Analysis) else {path.stem.removeprefix("format_1_"): loaded}
+    for name, result in parts.items():
+        kept = pd.read_csv(path.with_name(f"format_1_{name}.csv"))
+        summary = result.summary()[kept.columns].reset_index(drop=True)
+        pd.testing.assert_frame_equal(summary, kept, check_dtype=False)
+        assert result.findings()
     with unreliable_allowed():
-        assert result.rerun().agrees
+        assert loaded.rerun().agrees
