@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from scipy.special import ndtri
 
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 _BLOCK_VALUES = 1_000_000
 
 

@@ -20,12 +20,11 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-# Everything in fastmath except assuming that numbers are finite: samplers must see a NaN.
-OPTIONS: dict[str, Any] = {
-    "cache": True,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
-}
+from crossbayes.inference.dot import dot
+
+# No fastmath. Numba optimises a helper afresh for each caller, and a process uses the copy that it loads
+# first, so rounding, and with it the draws, would depend on what ran before. `dot` gives the speed back.
+OPTIONS: dict[str, Any] = {"cache": True, "error_model": "numpy"}
 compiled = numba.njit(nogil=True, **OPTIONS)
 
 REALS, INTEGERS = types.CPointer(types.float64), types.CPointer(types.int64)
@@ -198,10 +197,7 @@ def _standardised(z: Any, gradient: Any, context: Any) -> float:
             x[i] = centre[i] + spread[i] * z[i]
     else:
         for i in range(size):
-            row, total = spread[i * size : (i + 1) * size], 0.0
-            for j in range(size):
-                total += row[j] * z[j]
-            x[i] = centre[i] + total
+            x[i] = centre[i] + dot(spread, i * size, numba.carray(z, size), 0, size)
     value = call_density(pointer(x), pointer(slope), inner(context))
     for j in range(size):
         gradient[j] = spread[j] * slope[j] if len(spread) == size else 0.0

@@ -38,7 +38,7 @@ def _source_digest() -> str:
 def _versions() -> dict[str, str]:
     from llvmlite.binding import get_host_cpu_name
 
-    # Kernels are compiled for the processor at hand, whose vector width decides the rounding of sums.
+    # BLAS, NumPy and nutpie pick their routines by processor, and the routines round differently.
     processor = f"{platform.system()} {platform.machine()} {get_host_cpu_name()}"
     return {name: version(name) for name in _LIBRARIES} | {
         "python": platform.python_version(),

@@ -6,6 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from crossbayes.inference.dot import dot
 from crossbayes.inference.kernel import DENSITY, Density, Kernel, compiled, integers, reals
 from crossbayes.models.cells import Cells
 
@@ -46,10 +47,7 @@ def _log_posterior(
         means[c] *= sums[groups[c]]
         logs[c] = counts[c] - means[c]
     for j in range(size):
-        column, total = columns[j], 0.0
-        for c in range(cells):
-            total += column[c] * logs[c]
-        gradient[j] = total - beta[j] / scale**2
+        gradient[j] = dot(columns, j * cells, logs, 0, cells) - beta[j] / scale**2
     return value
 
 
@@ -68,11 +66,9 @@ def _cholesky_of_curvature(
     for j in range(size):
         column, row = columns[j], centred[j]
         if len(totals) == 1:
-            total = 0.0
+            average = dot(means, 0, column, 0, cells) / totals[0]
             for c in range(cells):
-                total += means[c] * column[c]
-            for c in range(cells):
-                row[c] = roots[c] * (column[c] - total / totals[0])
+                row[c] = roots[c] * (column[c] - average)
         else:
             averages[:] = 0
             for c in range(cells):
@@ -80,11 +76,8 @@ def _cholesky_of_curvature(
             for c in range(cells):
                 row[c] = roots[c] * (column[c] - averages[groups[c]])
         for k in range(j + 1):
-            total = 0.0
-            for c in range(cells):
-                total += centred[j, c] * centred[k, c]
-            for i in range(k):
-                total -= lower[j, i] * lower[k, i]
+            total = dot(centred, j * cells, centred, k * cells, cells)
+            total -= dot(lower, j * size, lower, k * size, k)
             lower[j, k] = total / lower[k, k] if k < j else np.sqrt(max(total, 0) + 1 / scale**2)
 
 

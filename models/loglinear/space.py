@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from crossbayes.inference.dot import dot
 from crossbayes.inference.kernel import compiled
 from crossbayes.models.cells import Cells
 from crossbayes.models.loglinear.design import check_design_size, group_indicators, independent_basis
@@ -27,14 +28,10 @@ def _orthonormalise(columns: np.ndarray) -> int:
     for j in range(len(columns)):
         row = columns[j]
         for k in range(rank):
-            overlap = 0.0
-            for c in range(cells):
-                overlap += row[c] * columns[k, c] / cells
+            overlap = dot(row, 0, columns, k * cells, cells) / cells
             for c in range(cells):
                 row[c] -= overlap * columns[k, c]
-        square = 0.0
-        for c in range(cells):
-            square += row[c] ** 2 / cells
+        square = dot(row, 0, row, 0, cells) / cells
         if square > 1e-12:
             for c in range(cells):
                 columns[rank, c] = row[c] / np.sqrt(square)
@@ -67,10 +64,7 @@ def _score(
         rank = len(chosen) if orthogonal else _orthonormalise(columns)
         out[m, 0], out[m, 1] = find_mode(columns[:rank], counts, groups, totals, scale, means)[2], rank
         for j in range(rank):
-            overlap = 0.0
-            for c in range(cells):
-                overlap += columns[j, c] * probe[c]
-            out[m, 2] += overlap**2 / cells
+            out[m, 2] += dot(columns, j * cells, probe, 0, cells) ** 2 / cells
         for c in range(cells):
             averaged[c] += weights[m] * means[c]
     return out, averaged
