@@ -17,12 +17,14 @@ _SPOT_CHECKS = 5
 _MAX_CORRECTED = 64
 _WITHIN_REACH = 8  # in log evidence: a model further behind the best than this cannot catch up
 _MAX_ERROR = 0.2
+_TEMPER_ABOVE = 0.03  # past this error, importance sampling also runs low
+_MAX_TEMPERED_PARAMETERS = 48  # a few seconds' work
 # On tables of mostly empty cells, Laplace's method ran low by about 0.1 a parameter against tempering.
 _DOUBT_PER_PARAMETER = 0.15
 
 
-def _sampled(space: GraphSpace, graph: np.ndarray, seed: int) -> tuple[float, float]:
-    """Give one graph's log evidence by importance sampling, and its error."""
+def _sampled(space: GraphSpace, graph: np.ndarray, seed: int, may_temper: bool) -> tuple[float, float]:
+    """Give one graph's log evidence and its error, by importance sampling or else by tempering."""
     table = space.cells.table
     edges = {
         (table.variables[i], table.variables[j]): colour
@@ -30,6 +32,9 @@ def _sampled(space: GraphSpace, graph: np.ndarray, seed: int) -> tuple[float, fl
     }
     model = QuasiSymmetric(table, edges, given=space.cells.given, prior_scale=space.scale)
     evidence = model._evidence("importance", Run(seed), None)
+    if may_temper and evidence.mcse > _TEMPER_ABOVE and model._size <= _MAX_TEMPERED_PARAMETERS:
+        tempered = model._evidence("tempering", Run(seed), None)
+        evidence = tempered if tempered.reliable else evidence
     return evidence.value, evidence.mcse
 
 
@@ -48,7 +53,7 @@ def corrected(space: GraphSpace, found: Found, seed: int, progressbar: bool) -> 
         for rank, model in enumerate(leading):
             if rank == _SPOT_CHECKS and drift <= MAX_DRIFT:
                 break
-            value, error = _sampled(space, found.graphs[model], child_seed(seed, rank))
+            value, error = _sampled(space, found.graphs[model], child_seed(seed, rank), rank < _SPOT_CHECKS)
             rows.append((value - laplace[model], error))
             drift = float(np.ptp([correction for correction, _ in rows[:_SPOT_CHECKS]]))
             advance(len(rows))

@@ -140,7 +140,7 @@ def test_a_constructor_shows_the_data_and_the_prior():
 
 
 def test_a_run_that_fails_at_default_settings_is_repeated_with_more_care():
-    model = cb.DeFinetti(load("pearson"), "independence", concentration=3_000)
+    model = cb.DeFinetti(load("pearson"), "independence", concentration=30_000)
     with pytest.warns(cb.ReliabilityWarning):
         first = model.fit(random_seed=1, thin=1)
     careful = model.fit(random_seed=1)
