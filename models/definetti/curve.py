@@ -227,7 +227,7 @@ class BayesFactorCurve(Result["DeFinetti"]):
             verdict = "is strongly supported" if limit.log_bf >= _STRONG else "has some evidence for it"
         else:
             verdict = "is neither supported nor ruled out"
-        source = "closed form" if limit.exact else f"{_plus_minus(limit.mcse)}"
+        source = "closed form" if limit.exact else _plus_minus(limit.mcse)
         sentence = f"its log Bayes factor against the plain Dirichlet is {limit.log_bf:+.2f} ({source})"
         if rival and peak is not None:
             sentence += f", and {margin:+.2f} {_plus_minus(limit.mcse, peak.mcse)} against {against}"
