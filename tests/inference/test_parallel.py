@@ -31,20 +31,21 @@ def client():
 def jobs(executor):
     options = {"executor": executor, "random_seed": 3}
     table = load("gss_abortion")
-    return [
-        cb.search(table, homologous=[["defect", "health", "rape"]], **options).summary(),
-        cb.search(table, method="stochastic", **options).edge_probabilities,
-        cb.DeFinetti(load("pearson"), "independence").bayes_factors([1, 30], **options).summary(),
-        cb.calibrate(cb.LogLinear(load("pearson"), "saturated"), replicates=20, **options).ranks,
-        cb.fit_many(cb.Linkset, table, by="death_penalty", **options).summary(),
-    ]
+    return {
+        "exhaustive search": cb.search(table, homologous=[["defect", "health", "rape"]], **options).summary(),
+        "stochastic search": cb.search(table, method="stochastic", **options).edge_probabilities,
+        "curve": cb.DeFinetti(load("pearson"), "independence").bayes_factors([1, 30], **options).summary(),
+        "ranks": cb.calibrate(cb.LogLinear(load("pearson"), "saturated"), replicates=20, **options).ranks,
+        "fits": cb.fit_many(cb.Linkset, table, by="death_penalty", **options).summary(),
+    }
 
 
 def test_any_executor_gives_the_serial_results(client):
     serial = jobs(None)
     with ThreadPoolExecutor(2) as threads:
         for executor in (threads, client):
-            assert all(a.equals(b) for a, b in zip(jobs(executor), serial, strict=True))
+            for name, result in jobs(executor).items():
+                assert result.equals(serial[name]), f"{name} on {executor}:\n{result.compare(serial[name])}"
     assert client.run(lambda: "crossbayes.inference.kernel" in sys.modules) == dict.fromkeys(
         client.nthreads(), True
     )
