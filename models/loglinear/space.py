@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -19,6 +20,9 @@ Graph = tuple[int, ...]
 """The state of each free edge: absent, black, or a colour, numbered from the first edge that has it."""
 
 ABSENT, BLACK, FIRST_COLOUR = 0, 1, 2
+
+# Tasks on threads share a space's growing library. A lock on the space itself could not be sent to a worker.
+_library_lock = threading.Lock()
 
 
 @compiled
@@ -167,22 +171,26 @@ class GraphSpace:
         self._used += len(columns)
         return rows
 
+    def _columns(self, graphs: Sequence[Graph]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the library, the graphs' rows of it one graph after another, and where each graph's end."""
+        picks: list[int] = []
+        ends = []
+        with _library_lock:
+            for graph in graphs:
+                start = len(picks)
+                if max(graph) > BLACK:
+                    keys: Sequence[Any] = graph_blocks(self.size, self.edges(graph))
+                else:
+                    keys = complete_sets(self.size, [*self.fixed, *itertools.compress(self.pairs, graph)])
+                for key in keys:
+                    picks += self._rows[key] if key in self._rows else self._block_rows(key)
+                check_design_size(len(self.cells), len(picks) - start)
+                ends.append(len(picks))
+            return self._library, np.array(picks, dtype=np.int64), np.array(ends)
+
     def score(
         self, graphs: Sequence[Graph], weights: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give each graph's log evidence, parameters and fingerprint, and the weighted expected counts."""
-        picks: list[int] = []
-        ends = []
-        for graph in graphs:
-            start = len(picks)
-            if max(graph) > BLACK:
-                keys: Sequence[Any] = graph_blocks(self.size, self.edges(graph))
-            else:
-                keys = complete_sets(self.size, [*self.fixed, *itertools.compress(self.pairs, graph)])
-            for key in keys:
-                picks += self._rows[key] if key in self._rows else self._block_rows(key)
-            check_design_size(len(self.cells), len(picks) - start)
-            ends.append(len(picks))
         weights = np.zeros(len(graphs)) if weights is None else weights
-        arrays = np.array(picks, dtype=np.int64), np.array(ends)
-        return _score(self._library, *arrays, self._orthogonal, self._probe, *self._data, self.scale, weights)
+        return _score(*self._columns(graphs), self._orthogonal, self._probe, *self._data, self.scale, weights)

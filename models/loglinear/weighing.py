@@ -1,6 +1,5 @@
 """Posterior probabilities of models, by scoring every graph or by walking among them."""
 
-import copy
 import itertools
 from collections import Counter
 from collections.abc import Sequence
@@ -44,7 +43,7 @@ def _distinct(graphs: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def _score_batch(space: GraphSpace, graphs: Sequence[Graph]) -> np.ndarray:
-    return copy.deepcopy(space).score(graphs)[0]  # a copy, since threads must not share its growing library
+    return space.score(graphs)[0]
 
 
 def weigh_all(space: GraphSpace, executor: Any, progressbar: bool) -> Found:

@@ -51,6 +51,24 @@ def test_any_executor_gives_the_serial_results(client):
     )
 
 
+@pytest.fixture
+def restless_threads():
+    """Threads that take turns as often as Python allows, so that a rare race becomes common."""
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    with ThreadPoolExecutor(8) as threads:
+        yield threads
+    sys.setswitchinterval(interval)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_walks_on_threads_do_not_disturb_each_others_scores(restless_threads, seed):
+    def search(executor):
+        return cb.search(load("gss_abortion"), method="stochastic", executor=executor, random_seed=seed)
+
+    assert search(restless_threads).idata.equals(search(None).idata)
+
+
 def test_a_worker_that_is_ended_midway_changes_nothing(client):
     tables = {k: cb.Table([[20 + k, 15], [7, 5 + k]], load("pearson").levels) for k in range(30)}
     model = cb.LogLinear(tables[0], "saturated")
