@@ -1,6 +1,7 @@
 """NUTS by nutpie, on a kernel or on a PyMC model."""
 
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _ARVIZ_NAMES = {
 _LOGP = types.int64(types.uint64, REALS, REALS, REALS, INTEGERS)
 _EXPAND = types.int64(types.uint64, types.uint64, REALS, REALS, INTEGERS)
 _NOT_FINITE = 4  # nutpie takes a positive code for a divergence
+_pytensor_lock = threading.Lock()  # PyTensor keeps global state while it compiles
 
 
 def _logp(size: int, point: Any, gradient: Any, value: Any, context: Any) -> int:
@@ -143,11 +145,12 @@ def sample_nuts(density: Density, settings: Settings, run: Run) -> tuple[np.ndar
 
 
 def sample_pymc(
-    model: Any, names: list[str], settings: Settings, run: Run
+    build: Callable[[], Any], names: list[str], settings: Settings, run: Run
 ) -> tuple[dict[str, np.ndarray], Stats]:
-    """Compile a PyMC model with PyTensor and sample the named variables."""
+    """Build a PyMC model, compile it with PyTensor and sample the named variables."""
     import nutpie
 
-    compiled = nutpie.compile_pymc_model(model, var_names=names)
+    with _pytensor_lock:
+        compiled = nutpie.compile_pymc_model(build(), var_names=names)
     draws, stats = _run_nutpie(compiled, settings, run, adaptation="low_rank")
     return {name: draws[name].reshape(-1, *compiled.shapes[name]) for name in names}, stats

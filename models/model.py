@@ -171,7 +171,7 @@ class Model[F: "Fit"](Subject):
     def _fit(self, settings: Settings, run: Run) -> F:
         with serial_blas():
             if settings.sampler == "pymc":
-                draws, stats = sample_pymc(self.build(), list(self._parameters), settings, run)
+                draws, stats = sample_pymc(self.build, list(self._parameters), settings, run)
             else:
                 draws, stats = self._sample(settings, run)
             draws |= self._derived(draws, stream(run.seed, "derived"))

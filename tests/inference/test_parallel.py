@@ -69,6 +69,13 @@ def test_walks_on_threads_do_not_disturb_each_others_scores(restless_threads, se
     assert search(restless_threads).idata.equals(search(None).idata)
 
 
+def test_pymc_models_can_be_compiled_on_threads(restless_threads):
+    model = cb.LogLinear(load("pearson"), "independence")
+    fits = cb.fit_many(model, [model.table] * 3, sampler="pymc", executor=restless_threads, random_seed=1)
+    assert not fits.errors
+    assert fits[2].rerun().exact
+
+
 def test_a_worker_that_is_ended_midway_changes_nothing(client):
     tables = {k: cb.Table([[20 + k, 15], [7, 5 + k]], load("pearson").levels) for k in range(30)}
     model = cb.LogLinear(tables[0], "saturated")
