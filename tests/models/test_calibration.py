@@ -27,3 +27,8 @@ def test_each_method_is_calibrated_and_a_wrong_likelihood_is_not(model):
     assert not wrong.ok
     assert "FAILED" in repr(wrong)
     assert len(wrong.plot().axes[0].lines) == wrong.ranks.shape[1]
+
+
+def test_a_simulated_table_that_the_model_refuses_is_not_blamed_on_the_users():
+    with pytest.raises(cb.InputError, match=r"simulated from the prior .* prior= of at least 1"):
+        cb.calibrate(cb.Linkset(SMALL, signed=True, prior=0.05), replicates=20, random_seed=1)
