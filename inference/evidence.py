@@ -20,6 +20,8 @@ _IMPORTANCE_DRAWS = 20_000
 _PARTICLES = 256
 _TARGET_ERROR = 0.04
 _REFINING_BUDGET = 5e10
+# Tails heavier than the normal's open only just below β = 1, where no particle has yet been to warn of them.
+_LAST_RUNGS = (0.75, 0.875, 0.94, 0.97, 0.985, 1.0)
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,8 @@ def _tempering(density: Density, cost: float, seed: int, executor: Any, progress
     family = Family(kernel, functools.partial(_standard_normal, size), standard.centre, standard.spread, cost)
     with progress("Tempering", 1, progressbar) as advance:
         ladder = ParticleLadder(family, Climb(seed, _PARTICLES, executor, on_rung=advance))
-        ladder.climb_to(1.0)
+        for stop in _LAST_RUNGS:
+            ladder.climb_to(stop)
         ladder.refine({1.0: _TARGET_ERROR}, _REFINING_BUDGET)
     integral = ladder.integral()
     value = integral.value[-1] + peak + size / 2 * math.log(2 * math.pi) + _log_jacobian(density)

@@ -49,15 +49,26 @@ def test_rungs_keep_the_effective_size_and_land_on_the_target():
     assert next_beta(energies, 1.0, 1.001, 0.85) == 1.001
 
 
-@pytest.mark.parametrize("method", ["auto", "tempering"])
-def test_the_normalising_constant_of_gammas(method):
-    shapes = np.array([0.7, 1, 2, 5, 40, 1e6])
+def gammas_and_log_normaliser(shapes):
     # The kernel is each gamma's density times Γ(a)·eᵃ/(2·aᵃ).
     exact = (gammaln(shapes) + shapes - shapes * np.log(shapes) - math.log(2)).sum()
-    found = log_normaliser(preconditioned(gamma_density(shapes)), 500, method, 1, None, False)
+    return preconditioned(gamma_density(shapes)), exact
+
+
+@pytest.mark.parametrize("method", ["auto", "tempering"])
+def test_the_normalising_constant_of_gammas(method):
+    density, exact = gammas_and_log_normaliser(np.array([0.7, 1, 2, 5, 40, 1e6]))
+    found = log_normaliser(density, 500, method, 1, None, False)
     assert found.reliable
     assert found.value == pytest.approx(exact, abs=4 * found.mcse)
     assert found.mcse < 0.04
+
+
+def test_the_error_of_tempering_covers_the_truth_when_a_tail_is_heavy():
+    density, exact = gammas_and_log_normaliser(np.array([0.3, 1, 5]))
+    runs = [log_normaliser(density, 500, "tempering", seed, None, False) for seed in range(100)]
+    # Two errors from 16 replicates should cover 94%, and 85% is nearly four binomial errors below that.
+    assert sum(abs(run.value - exact) <= 2 * run.mcse for run in runs) >= 85
 
 
 def test_tiny_dirichlet_shapes_still_give_the_right_means():
