@@ -365,8 +365,8 @@ class DeFinetti(Model[DeFinettiFit]):
         Examples
         --------
         >>> model = cb.DeFinetti(cb.datasets.load("pearson"), "homogeneity", given="sample")
-        >>> model.departure([10, 100], random_seed=1)["departure"].round(2).tolist()
-        [0.09, 0.03]
+        >>> model.departure([100, 1_000], random_seed=1)["departure"].round(2).tolist()
+        [0.03, 0.01]
         """
         return ladders.departures(
             self._potential, ladders.checked_concentrations(concentrations), resolve_seed(random_seed)
