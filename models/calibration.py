@@ -30,7 +30,7 @@ def _replicate(
     try:
         fit = twin._checked_fit(seed, **options)
     except InputError as error:
-        raise InputError(f"A table simulated from the prior could not be fitted. {error}") from error
+        raise InputError(f"While a table simulated from the prior was being fitted: {error}") from error
     # Well-spaced draws are nearly independent, which uniform ranks need.
     spaced = np.linspace(0, fit._count - 1, min(_RANK_DRAWS, fit._count)).astype(int)
     drawn = twin._probabilities({name: values[spaced] for name, values in fit._draws.items()}, rng)
