@@ -1,11 +1,9 @@
 """What `LogLinear` and `QuasiSymmetric` share: everything but how the terms are given."""
 
 import copy
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import chdtrc
 
 from crossbayes.inference.evidence import Evidence, log_normaliser
 from crossbayes.inference.kernel import Density
@@ -15,6 +13,7 @@ from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.fit import LogLinearFit
 from crossbayes.models.loglinear.graph import ColouredGraph
 from crossbayes.models.loglinear.kernel import posterior_density
+from crossbayes.models.loglinear.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
 from crossbayes.models.loglinear.mle import LogLinearEstimate, estimate
 from crossbayes.models.model import ROUTINE_VALUES, Draws, Model
 from crossbayes.tables.errors import InputError, real_number, warn
@@ -26,15 +25,6 @@ if TYPE_CHECKING:
 def checked_scale(prior_scale: Any) -> float:
     """Check a prior scale. Outside these ends the curvature no longer fits in floating point."""
     return real_number("prior_scale", prior_scale, 1e-4, 1e4)
-
-
-@dataclass(frozen=True)
-class LikelihoodRatioTest:
-    """The rise in deviance from a larger model to a smaller one, its df and its large-sample p-value."""
-
-    statistic: float
-    df: int
-    p_value: float
 
 
 class LogLinearModel(Model[LogLinearFit]):
@@ -203,21 +193,4 @@ class LogLinearModel(Model[LogLinearFit]):
         >>> round(test.statistic, 2), test.df
         (11.98, 3)
         """
-        smaller, larger = (self, other) if self.is_nested_in(other) else (other, self)
-        if not smaller.is_nested_in(larger):
-            raise InputError(
-                "Neither model is a special case of the other, so there is no such test. Use cb.compare."
-            )
-        small, large = smaller._mle(), larger._mle()
-        df = small.df - large.df
-        if not large.exists:
-            # Both models are counted on the cells that the smaller one fits as positive.
-            face = small.fitted.to_numpy().ravel()[smaller._cells.index] > 0
-            matrix = larger._design.matrix[smaller._cells.positions_in(larger._cells)]
-            df = int(np.linalg.matrix_rank(matrix[face])) - small.n_parameters
-            warn(
-                "An estimate lies on the boundary, so the χ² p-value is only a rough guide. Prefer "
-                "cb.compare."
-            )
-        statistic = max(0.0, small.deviance - large.deviance)
-        return LikelihoodRatioTest(statistic, df, float(chdtrc(df, statistic)) if df else 1.0)
+        return likelihood_ratio_test(self, other)

@@ -1,0 +1,43 @@
+"""The likelihood-ratio test of two nested log-linear models."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import chdtrc
+
+from crossbayes.tables.errors import InputError, warn
+
+if TYPE_CHECKING:
+    from crossbayes.models.loglinear.base import LogLinearModel
+
+
+@dataclass(frozen=True)
+class LikelihoodRatioTest:
+    """The rise in deviance from a larger model to a smaller one, its df and its large-sample p-value."""
+
+    statistic: float
+    df: int
+    p_value: float
+
+
+def likelihood_ratio_test(one: "LogLinearModel", other: "LogLinearModel") -> LikelihoodRatioTest:
+    """Test the smaller of two nested models against the larger, whichever is which."""
+    smaller, larger = (one, other) if one.is_nested_in(other) else (other, one)
+    if not smaller.is_nested_in(larger):
+        raise InputError(
+            "Neither model is a special case of the other, so there is no such test. Use cb.compare."
+        )
+    small, large = smaller._mle(), larger._mle()
+    df = small.df - large.df
+    if not large.exists:
+        # Both models are counted on the cells that the smaller one fits as positive.
+        face = small.fitted.to_numpy().ravel()[smaller._cells.index] > 0
+        matrix = larger._design.matrix[smaller._cells.positions_in(larger._cells)]
+        df = int(np.linalg.matrix_rank(matrix[face])) - small.n_parameters
+        warn(
+            "An estimate lies on the boundary, so the χ² p-value is only a rough guide. Prefer "
+            "cb.compare."
+        )
+    statistic = max(0.0, small.deviance - large.deviance)
+    return LikelihoodRatioTest(statistic, df, float(chdtrc(df, statistic)) if df else 1.0)
