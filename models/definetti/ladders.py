@@ -13,6 +13,7 @@ from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import child_seed
 from crossbayes.inference.settings import Run
 from crossbayes.inference.tempering import LADDERS, Climb, Ladder
+from crossbayes.models.definetti.limits import exact_limit
 from crossbayes.models.definetti.curve import BayesFactorCurve
 from crossbayes.models.definetti.kernel import Tempered
 from crossbayes.models.definetti.potential import Potential
@@ -112,7 +113,7 @@ def climb(
     ci_prob: float | None = None,
 ) -> BayesFactorCurve:
     """Make a curve at the given concentrations, or on the default grid for as long as that is of use."""
-    potential, limit, probability = model._potential, model._exact_limit(), Interval.of(ci_prob).probability
+    potential, limit, probability = model._potential, exact_limit(model), Interval.of(ci_prob).probability
     size = size or _PARTICLES[method]
     budget = _BUDGET * size / _PARTICLES[method]
     levels = [(1 - probability) / 2, 0.5, (1 + probability) / 2]

@@ -18,7 +18,7 @@ from crossbayes.inference.parallel import core_count
 from crossbayes.inference.seeds import resolve_seed
 from crossbayes.inference.settings import Run, Settings, Stats
 from crossbayes.models.cells import Cells
-from crossbayes.models.definetti import closed_form, ladders
+from crossbayes.models.definetti import ladders, weighing
 from crossbayes.models.definetti.curve import BayesFactorCurve
 from crossbayes.models.definetti.fit import DeFinettiFit
 from crossbayes.models.definetti.hypothesis import Hypothesis
@@ -29,7 +29,7 @@ from crossbayes.models.definetti.resolve import resolve
 from crossbayes.models.definetti.sample_size import prior_sample_size
 from crossbayes.models.definetti.statement import Writer
 from crossbayes.models.model import ROUTINE_VALUES, Draws, Model
-from crossbayes.tables.errors import InputError, one_of, positive_number, whole_number
+from crossbayes.tables.errors import InputError
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -273,25 +273,7 @@ class DeFinetti(Model[DeFinettiFit]):
         return draws["p"]
 
     def _evidence(self, method: str, run: Run, executor: Any) -> Evidence:
-        base = closed_form.log_base_probability(self._potential, self._cells.counts)
-        if not self.concentration:
-            return Evidence(base, 0.0, "exact")
-        point = ladders.climb(self, [self.concentration], run, executor).summary().iloc[0]
-        return Evidence(base + point["log_bf"], point["mcse"], "tempering", bool(point["reliable"]))
-
-    def _exact_limit(self) -> float | None:
-        """Give log_bf as B → ∞, where it has a closed form."""
-        potential, part = self._potential, self._parts[0]
-        if len(self._parts) == 1 and part.full_independence and self.table.admissible.all():
-            shapes = self._cells.spread(potential.shapes)
-            null = closed_form.log_independent_probability(
-                self.table.values, shapes, part.log_rows is not None
-            )
-        else:
-            null = closed_form.log_tied_probability(potential, self._cells.counts)
-        return (
-            None if null is None else null - closed_form.log_base_probability(potential, self._cells.counts)
-        )
+        return weighing.evidence(self, run, executor)
 
     def bayes_factors(
         self,
@@ -341,15 +323,8 @@ class DeFinetti(Model[DeFinettiFit]):
         >>> curve.summary()["log_bf"].round(1).tolist()
         [-0.4, -1.5]
         """
-        size = None if particles is None else whole_number("particles", particles, 16)
         run = Run(resolve_seed(random_seed), core_count(cores), progressbar)
-        method = one_of("method", method, ("smc", "nuts"))
-        stops = None if concentrations is None else ladders.checked_concentrations(concentrations)
-        curve = ladders.climb(
-            self, stops, run, executor, method, size, positive_number("target_error", target_error), ci_prob
-        )
-        curve._warn_if_unreliable()
-        return curve
+        return weighing.curve(self, concentrations, run, executor, method, particles, target_error, ci_prob)
 
     def departure(
         self, concentrations: Sequence[float] = (0, 1, 10, 100, 1_000), *, random_seed: int | None = None
