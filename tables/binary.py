@@ -1,5 +1,6 @@
 """A table seen as yes/no events. Patterns are integers whose highest bit is the first variable."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,22 +9,25 @@ import numpy as np
 import pandas as pd
 
 from crossbayes.tables.errors import InputError, InputNotice, listing, warn
-from crossbayes.tables.labels import as_label, as_list, as_token, unused_name
+from crossbayes.tables.labels import as_label, as_list, as_token, is_number, narrow, unused_name
 from crossbayes.tables.table import Table
 
 MAX_EVENTS = 18
-_OPPOSITES = {
-    "yes": "no",
-    "y": "n",
-    "true": "false",
-    "t": "f",
-    "1": "0",
-    "oui": "non",
-    "ja": "nein",
-    "present": "absent",
-    "positive": "negative",
-    "success": "failure",
-}
+_PAIR = re.compile(r"(\S+)/(\S+)")
+_OPPOSITES = _PAIR.findall(
+    "yes/no y/n true/false t/f 1/0 present/absent positive/negative pos/neg +/- success/failure "
+    "checked/unchecked selected/unselected ticked/unticked with/without ever/never any/none "
+    "oui/non vrai/faux ja/nein wahr/falsch ja/nee ja/nej ja/nei si/no sí/no sì/no sim/não sim/nao "
+    "tak/nie да/нет 是/否 有/无 はい/いいえ"
+)
+_NEGATIONS = ("not", "no", "non", "never", "did not", "does not", "do not")
+_NEGATING_PREFIXES = ("non", "not", "un", "dis")
+# No yes or no, but pairs in which the alphabet would pick the level that is usually the reference.
+_CUSTOMARY = _PAIR.findall(
+    "female/male f/m high/low higher/lower after/before post/pre case/control active/placebo "
+    "drug/placebo abnormal/normal admitted/rejected accepted/rejected old/young large/small"
+)
+_CODE = re.compile(r"^[(\[]?-?\d+[\s_.:=)\]-]*(?=[^\W\d_])|(?<=[^\W\d_])\s*[(\[]\d+[)\]]$")
 _PLAIN_YES = {"yes", "y", "true", "t", "1", "oui", "ja", "present"}
 
 
@@ -113,13 +117,57 @@ class Events:
         )
 
 
+def _wording(label: str) -> str:
+    """Reduce a label to its words: "1. Yes", "1_yes" and "YES (1)" all give "yes"."""
+    text = narrow(label).strip().casefold()
+    if is_number(text):
+        return as_label(float(text))
+    text = re.sub(r"^(yes|no)\s*(?:[,:;(]|[-–]\s).*", r"\1", _CODE.sub("", text))
+    return re.sub(r"(?<=\w)[\s_.-]+(?=\w)", " ", text).rstrip(".")
+
+
+def _denies(no: str, yes: str) -> bool:
+    """Say whether one wording is the other with a negation put in, or with one word made its opposite."""
+    if len(yes) > 3 and any(no == prefix + yes for prefix in _NEGATING_PREFIXES):
+        return True
+    denial, words = no.split(), yes.split()
+    for k, word in enumerate(words):
+        before, after = words[:k], words[k + 1 :]
+        if any(denial == [*before, *negation.split(), word, *after] for negation in _NEGATIONS):
+            return True
+        # A lone letter or digit among other words, as in "ward 1", names a thing and answers nothing.
+        if len(word) > 1 and any(denial == [*before, n, *after] for y, n in _OPPOSITES if y == word):
+            return True
+    return False
+
+
 def recognised_positive(labels: Sequence[str]) -> list[str] | None:
-    """Pick the "yes" among labels such as yes/no or 1/0; None if they are of no known kind."""
-    folded = {label.casefold() for label in labels}
-    for yes, no in _OPPOSITES.items():
-        if folded <= {yes, no}:
-            return [label for label in labels if label.casefold() == yes]
+    """Pick the "yes" among labels such as yes/no or 1/0: empty if all say no, None if of no known kind."""
+    wordings = {label: _wording(label) for label in dict.fromkeys(labels)}
+    distinct = set(wordings.values())
+    if len(distinct) > 2 or len(distinct) < len({label.casefold() for label in wordings}):
+        return None
+    pairs = [(yes, no) for yes in distinct for no in distinct if _denies(no, yes)]
+    for yes, no in [*_OPPOSITES, *pairs]:
+        if distinct <= {yes, no}:
+            return [label for label, wording in wordings.items() if wording == yes]
     return None
+
+
+def yes_level(labels: Sequence[str]) -> str | None:
+    """Give the "yes" of a variable with two levels, or None if its labels are no recognisable yes and no."""
+    found = recognised_positive(labels) if len(labels) == 2 else None
+    return found[0] if found and len(found) == 1 else None
+
+
+def guessed_positive(labels: Sequence[str]) -> str:
+    """Pick a level by the labels alone, since their order may be only that of a file's rows."""
+    if all(map(is_number, labels)):
+        return max(labels, key=lambda label: (float(label), label))
+    for chosen, other in _CUSTOMARY:
+        if sorted(label.casefold() for label in labels) == sorted([chosen, other]):
+            return next(label for label in labels if label.casefold() == chosen)
+    return max(labels, key=lambda label: (re.sub(r"\d+", lambda n: n[0].zfill(20), label.casefold()), label))
 
 
 def _chosen(table: Table, variable: str, wanted: Any) -> list[str]:
@@ -152,7 +200,7 @@ def as_events(table: Table, positive: Any) -> Events:
         elif (recognised := recognised_positive(labels)) is not None:
             coding[variable] = recognised
         elif len(labels) <= 2:
-            coding[variable] = [labels[-1]]
+            coding[variable] = [guessed_positive(labels)]
             guessed.append(variable)
         else:
             raise InputError(
@@ -162,7 +210,7 @@ def as_events(table: Table, positive: Any) -> Events:
             )
     if guessed:
         choices = listing(f"{variable} = {coding[variable][0]}" for variable in guessed)
-        warn(f"Took the last level as 'happened': {choices}. Choose with positive=.", InputNotice)
+        warn(f"Guessed which level means 'happened': {choices}. Choose with positive=.", InputNotice)
     return Events(_dichotomised(table, coding), coding, tuple(guessed))
 
 
