@@ -22,8 +22,18 @@ def log_base_probability(potential: Potential, counts: np.ndarray) -> float:
     return sum(log_sequence_probability(counts[m], potential.shapes[m]) for m in potential.cells.members)
 
 
+def _log_conditioned(counts: np.ndarray, shapes: np.ndarray) -> float | None:
+    """Give that probability under a Dirichlet that may be improper; None if it is then unknown.
+
+    A shape of zero or less draws all the mass to where its cell is empty, unless that cell is the last left.
+    """
+    if shapes.min() > 0:
+        return log_sequence_probability(counts, shapes)
+    return -math.inf if counts[shapes <= 0].any() and np.count_nonzero(counts) > 1 else None
+
+
 def log_independent_probability(counts: np.ndarray, shapes: np.ndarray, log_scale: bool) -> float | None:
-    """Give that probability under a Dirichlet conditioned on independence; None if that is improper.
+    """Give that probability under a Dirichlet conditioned on independence, as `_log_conditioned` does.
 
     Conditioning on equation 13's residuals costs a level one for each of its cells but one. On the log
     scale it is free.
@@ -32,9 +42,9 @@ def log_independent_probability(counts: np.ndarray, shapes: np.ndarray, log_scal
     for axis, size in enumerate(counts.shape):
         others = tuple(k for k in range(counts.ndim) if k != axis)
         margin = shapes.sum(axis=others) - (0 if log_scale else counts.size // size - 1)
-        if margin.min() <= 0:
+        if (term := _log_conditioned(counts.sum(axis=others), margin)) is None:
             return None
-        total += log_sequence_probability(counts.sum(axis=others), margin)
+        total += term
     return total
 
 
@@ -77,9 +87,9 @@ def log_tied_probability(potential: Potential, counts: np.ndarray) -> float | No
         subsets = [(sorted(classes.subset(root)), copies) for root, copies in sorted(kind)]
         pooled = np.array([counts[cells].sum() for cells, _ in subsets])
         shapes = np.array([(potential.shapes[cells] - 1).sum() + 1 for cells, _ in subsets])
-        if shapes.min() <= 0:
+        if (term := _log_conditioned(pooled, shapes)) is None:
             return None
-        total += log_sequence_probability(pooled, shapes) - pooled @ np.log([copies for _, copies in subsets])
+        total += term - pooled @ np.log([copies for _, copies in subsets])
     return total
 
 
@@ -124,7 +134,7 @@ def gunel_dickey(table: Any, *, plan: str | None = None, base: float = 1.0) -> p
         )
     counts, shapes, (rows, columns) = table.values, np.full(table.shape, weight), table.shape
     null = log_independent_probability(counts, shapes, log_scale=False)
-    if null is None:
+    if null is None or math.isinf(null):
         raise InputError(
             f"base must be above {1 - 1 / max(table.shape):.3g}, or the prior under independence is improper."
         )

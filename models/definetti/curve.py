@@ -1,5 +1,6 @@
 """The Bayes factor curve: how nearly a hypothesis holds, and whether it holds exactly."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
@@ -10,20 +11,17 @@ import xarray as xr
 from scipy.special import softmax
 
 from crossbayes.diagnostics.checks import Check, Diagnosis
+from crossbayes.inference.parallel import serial_blas
+from crossbayes.models.definetti import curve_findings
+from crossbayes.models.definetti.limits import Binding, exact_limit
+from crossbayes.models.definetti.nearest import Misfit
+from crossbayes.models.definetti.verdict import Conclusion, Exactness, Obstacle, against_average, judge
 from crossbayes.models.result import Plots, Result
 from crossbayes.models.subject import keywords
 from crossbayes.tables.errors import InputError, positive_number, warn
 
 if TYPE_CHECKING:
     from crossbayes.models.definetti.model import DeFinetti  # noqa: F401
-
-_WORTH_MENTION = 1.0  # Kass and Raftery's (1995) scale, in natural logs
-_STRONG = 3.0
-
-
-def _plus_minus(*errors: float) -> str:
-    """Combine errors and round up, so that no estimate looks exact."""
-    return f"± {math.ceil(100 * math.hypot(*errors)) / 100:.2f}"
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ class Limit:
 class BayesFactorCurve(Result["DeFinetti"]):
     """The outcome of `DeFinetti.bayes_factors`. Plots: "curve", "q" and "residuals".
 
-    The peak tells how close the hypothesis is; the limit, whether it is exact.
+    The peak tells how close the hypothesis is; `conclusion`, whether it is exact.
 
     Examples
     --------
@@ -75,7 +73,72 @@ class BayesFactorCurve(Result["DeFinetti"]):
     @property
     def settled(self) -> bool:
         """Whether the curve had reached its limit by its last point."""
-        return bool(self._curve["settled"])
+        return bool(self._curve["settled"]) and not self._divergence
+
+    @property
+    def _path(self) -> xr.Dataset:
+        """The curve between its points. Where a file has no such group, the points stand in."""
+        return self.idata["path"].to_dataset() if "path" in self.idata.children else self._curve
+
+    @functools.cached_property
+    def _divergence(self) -> str | None:
+        """Whether it is "proven" or "apparent" that the curve falls for ever."""
+        if exact_limit(self.model) == -math.inf:
+            return "proven"
+        return "apparent" if self._path.get("diverging", False) else None
+
+    @functools.cached_property
+    def _misfit(self) -> Misfit | None:
+        with serial_blas():
+            return Misfit.of(self.model._potential)
+
+    @functools.cached_property
+    def exactness(self) -> Exactness | None:
+        """The exact hypothesis against the average of the priors near it; None without a `limit`.
+
+        It has ``log_bf`` and ``mcse``. The average takes log B as uniform from 1 to ``high``, the B of the
+        smallest departure that the data could show, whatever concentrations were asked for. Unless
+        ``complete``, the curve stops short of that and ``log_bf`` is an upper bound.
+
+        Examples
+        --------
+        >>> curve = cb.DeFinetti(cb.datasets.load("pearson"), "independence").bayes_factors(random_seed=1)
+        >>> round(curve.exactness.log_bf, 1), curve.exactness.high
+        (-1.2, 10.0)
+        """
+        if (limit := self.limit) is None:
+            return None
+        with serial_blas():
+            if (binding := Binding.of(self.model._potential)) is None:
+                return None
+        path = self._path[["log_bf", "mcse"]].to_dataframe()
+        path = path[path.index <= max(self._reliable().index, default=0)]
+        return against_average(path, limit.log_bf, limit.mcse, binding.resolution, self.settled)
+
+    @property
+    def _verdict(self) -> tuple[Conclusion, Obstacle | None]:
+        if not self.diagnose().ok:
+            return "undecided", "unreliable"
+        if self.limit is None:
+            return "undecided", "no limit" if self._divergence else "unsettled"
+        if self.exactness is None or self._misfit is None:
+            return "undecided", "unfitted"
+        return judge(self.exactness, self._misfit)
+
+    @property
+    def conclusion(self) -> Conclusion:
+        """What the curve says of the exact hypothesis: "supported", "against" or "undecided".
+
+        A verdict needs a log Bayes factor of at least 1 either way in `exactness`, and counts that bear it
+        out. A curve that is unreliable, or has no limit, is "undecided". `findings` gives the reason.
+
+        Examples
+        --------
+        >>> model = cb.DeFinetti(cb.datasets.load("pearson"), "independence")
+        >>> model.bayes_factors(random_seed=1).conclusion
+        'against'
+        """
+        return self._verdict[0]
 
     @property
     def limit(self) -> Limit | None:
@@ -205,79 +268,11 @@ class BayesFactorCurve(Result["DeFinetti"]):
     def _warn_if_unreliable(self) -> None:
         super()._warn_if_unreliable()
         if self.settings["concentrations"] is None and self.limit is None and self.diagnose().ok:
-            warn(f"{self.title}: {self._unsettled()}")
-
-    def _unsettled(self) -> str:
-        return (
-            f"The curve had not settled by B = {self.summary().index[-1]:g}, so it does not say whether the "
-            "hypothesis holds exactly. It may still turn; try higher concentrations=, or form='log' for a "
-            "log-linear hypothesis."
-        )
-
-    def _exactness(self, limit: Limit, peak: Peak | None) -> str:
-        rival, against = 0.0, "the plain Dirichlet"
-        if peak is not None and peak.interior:
-            rival, against = peak.log_bf, f"the prior at B = {peak.concentration:g}"
-        margin = limit.log_bf - rival
-        if margin <= -_STRONG:
-            verdict = "is rejected"
-        elif margin <= -_WORTH_MENTION:
-            verdict = "has some evidence against it"
-        elif limit.log_bf >= _WORTH_MENTION:
-            verdict = "is strongly supported" if limit.log_bf >= _STRONG else "has some evidence for it"
-        else:
-            verdict = "is neither supported nor ruled out"
-        source = "closed form" if limit.exact else _plus_minus(limit.mcse)
-        sentence = f"its log Bayes factor against the plain Dirichlet is {limit.log_bf:+.2f} ({source})"
-        if rival and peak is not None:
-            sentence += f", and {margin:+.2f} {_plus_minus(limit.mcse, peak.mcse)} against {against}"
-        name = self.model.hypothesis
-        subject = (
-            f"The exact hypothesis, {name},"
-            if not name.startswith(("independence", "symmetry", "quasi", "rever"))
-            else f"Exact {name}"
-        )
-        return f"{subject} {verdict}: {sentence}."
+            warn(f"{self.title}: {curve_findings.missing_limit(self)}")
 
     def findings(self) -> list[str]:
-        """Say how close the table is to the hypothesis, and whether it holds exactly."""
-        peak, limit, frame, found = self.peak, self.limit, self._reliable(), []
-        if peak is not None:
-            height = f"{peak.log_bf:+.2f} {_plus_minus(peak.mcse)} at B = {peak.concentration:g}"
-            if peak.interior and peak.concentration < frame.index[-1]:
-                lead = "The hypothesis holds nearly: against" if peak.log_bf >= _WORTH_MENTION else "Against"
-                found.append(
-                    f"{lead} the plain Dirichlet, the log Bayes factor for the de Finetti prior peaks at "
-                    f"{height}, which stands for residuals of about {peak.departure:.2g}."
-                )
-            elif peak.log_bf <= 3 * peak.mcse:
-                found.append(
-                    "No concentration tried beats the plain Dirichlet: the best log Bayes factor against "
-                    f"it is {height}."
-                )
-            else:
-                found.append(
-                    "Against the plain Dirichlet, the log Bayes factor for the de Finetti prior rises to "
-                    f"{height}, where residuals are about {peak.departure:.2g}, and has not clearly fallen "
-                    "by the last reliable point."
-                )
-        found.append(self._unsettled() if limit is None else self._exactness(limit, peak))
-        if limit is not None and not self.settled and len(frame):
-            found.append(
-                f"The curve itself stands at {frame['log_bf'].iloc[-1]:+.2f} at B = {frame.index[-1]:g}, "
-                "and had not settled."
-            )
-        if (frame.index > 0).sum() > 4:
-            masses = self.concentration_posterior()["posterior"].cumsum()
-            low, middle, high = masses.index[
-                np.searchsorted(masses.to_numpy(), self._curve["quantile"].to_numpy())
-            ]
-            found.append(
-                f"With log B uniform from {masses.index[0]:g} to {masses.index[-1]:g}, B has posterior "
-                f"median {middle:g} ({np.ptp(self._curve['quantile'].to_numpy()):.0%} equal-tailed interval "
-                f"{low:g} to {high:g})."
-            )
-        return found
+        """Say whether the hypothesis holds exactly, and how far the table is from it."""
+        return curve_findings.findings(self)
 
     def _plots(self) -> Plots:
         from crossbayes.models.definetti import plots

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.interpolate import CubicSpline
 
 from crossbayes.inference.parallel import serial_blas
 from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import child_seed
 from crossbayes.inference.settings import Run
 from crossbayes.inference.tempering import LADDERS, Climb, Ladder
-from crossbayes.models.definetti.limits import exact_limit
 from crossbayes.models.definetti.curve import BayesFactorCurve
 from crossbayes.models.definetti.kernel import Tempered
+from crossbayes.models.definetti.limits import exact_limit
 from crossbayes.models.definetti.potential import Potential
 from crossbayes.models.intervals import Interval
 from crossbayes.models.record import Record
@@ -71,6 +72,23 @@ class Side:
             frame["energy"].clip(lower=0) * self._potential.scale / self._potential.weights.sum()
         )
         return frame.loc[list(stops)]
+
+
+def _path(prior: Side, posterior: Side) -> xr.Dataset:
+    """Read the curve off the rungs, eight times a decade from B = 1, whichever points were asked for."""
+    top = prior.ladder.rungs[-1].beta
+    if not top:
+        return xr.Dataset(
+            dict.fromkeys(("log_bf", "mcse"), ("concentration", [0.0])), {"concentration": [0.0]}
+        )
+    nodes = np.r_[10 ** np.arange(0, math.log10(top) - 1e-6, 1 / 8), top]
+    values, errors = [], []
+    for side in (prior, posterior):
+        integral = side.ladder.integral()
+        values.append(CubicSpline(np.log1p(integral.beta), integral.value)(np.log1p(nodes)))
+        errors.append(np.interp(nodes, integral.beta, integral.error))
+    columns = {"log_bf": values[1] - values[0], "mcse": np.hypot(*errors)}
+    return xr.Dataset({k: ("concentration", v) for k, v in columns.items()}, {"concentration": nodes})
 
 
 def _has_settled(prior: pd.DataFrame, posterior: pd.DataFrame, limit: float | None) -> bool:
@@ -189,7 +207,8 @@ def climb(
         "target_error": target_error,
         "ci_prob": probability,
     }
-    return BayesFactorCurve(model, xr.DataTree.from_dict({"curve": dataset}), Record(run.seed, settings))
+    groups = {"curve": dataset, "path": _path(prior, posterior)}
+    return BayesFactorCurve(model, xr.DataTree.from_dict(groups), Record(run.seed, settings))
 
 
 def prior_draws(potential: Potential, concentration: float, count: int, seed: int) -> np.ndarray:

@@ -1,15 +1,20 @@
-"""What is known of a curve's limit as B → ∞ without climbing it."""
+"""What is known of a curve's far end without climbing it: its limit, and the B at which residuals bind."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from crossbayes.models.definetti import closed_form
+from crossbayes.models.definetti.nearest import Nearest, nearest, scaled_residuals, slopes
+from crossbayes.models.definetti.potential import Potential
 
 if TYPE_CHECKING:
     from crossbayes.models.definetti.model import DeFinetti
 
 
 def exact_limit(model: "DeFinetti") -> float | None:
-    """Give log_bf as B → ∞, where it has a closed form."""
+    """Give log_bf as B → ∞, where it has a closed form. It is −∞ if the curve falls for ever."""
     potential, part, counts = model._potential, model._parts[0], model._cells.counts
     if len(model._parts) == 1 and part.full_independence and model.table.admissible.all():
         shapes = model._cells.spread(potential.shapes)
@@ -17,3 +22,38 @@ def exact_limit(model: "DeFinetti") -> float | None:
     else:
         null = closed_form.log_tied_probability(potential, counts)
     return None if null is None else null - closed_form.log_base_probability(potential, counts)
+
+
+@dataclass(frozen=True)
+class Binding:
+    """The posterior's ``mode`` on the exact hypothesis, and when the prior takes over from the data there.
+
+    ``concentrations`` has one B for each independent direction of the residuals: that at which the prior
+    holds it as tightly as the data do.
+    """
+
+    mode: Nearest
+    concentrations: np.ndarray
+
+    @classmethod
+    def of(cls, potential: Potential) -> "Binding | None":
+        """Linearise the residuals at that mode, where it can be found."""
+        if (mode := nearest(potential, potential.shapes + potential.cells.counts)) is None:
+            return None
+        errors = slopes(scaled_residuals(potential), mode.logs) * np.exp(-mode.logs / 2)
+        values = np.linalg.svd(errors, compute_uv=False)[: mode.freedom]
+        return cls(mode, 0.5 / np.maximum(values, 1e-100) ** 2)
+
+    @property
+    def last(self) -> float:
+        """The B at which the weakest direction binds."""
+        return float(self.concentrations.max())
+
+    @property
+    def resolution(self) -> float:
+        """The B whose departures are the smallest that the data could show.
+
+        Over d directions, an excess variance of 1/√d of sampling's own is about one standard error.
+        """
+        typical = np.exp(np.log(self.concentrations).mean())
+        return max(10.0, float(f"{typical * np.sqrt(self.mode.freedom):.2g}"))

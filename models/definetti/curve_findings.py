@@ -1,0 +1,156 @@
+"""The sentences of a Bayes factor curve: one verdict, the size of the departure, and the curve's shape."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from crossbayes.models.definetti.verdict import STRONG, clearly_misfits
+
+if TYPE_CHECKING:
+    from crossbayes.models.definetti.curve import BayesFactorCurve
+
+_SMALL_TYPICAL = 0.1  # Cohen's small effect
+_SMALL_FACTOR = 1.25
+_DOUBTS = {
+    "weak": "That is too weak to tell either way.",
+    "fits": (
+        "But the counts are not clearly further from the hypothesis than sampling would put them, so that "
+        "figure may come from the prior on the rest of the table."
+    ),
+    "misfits": (
+        "But the counts fit the hypothesis poorly, so that figure may come from the prior on the rest of the "
+        "table."
+    ),
+    "sparse": "But the expected counts are so small that a large relative departure could go unseen.",
+}
+
+
+def _plus_minus(error: float) -> str:
+    """Round an error up, so that no estimate looks exact."""
+    return f"± {math.ceil(100 * error) / 100:.2f}"
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:,.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"
+
+
+def missing_limit(curve: "BayesFactorCurve") -> str:
+    """Say why a curve has no limit."""
+    if curve._divergence:
+        claim = "has" if curve._divergence == "proven" else "appears to have"
+        return (
+            f"The curve {claim} no finite limit: as B grows, the prior gathers on tables in which some "
+            "observed cells cannot occur, so the curve keeps falling whether or not the hypothesis is true. "
+            "Try a larger base=, or form='log' for a log-linear hypothesis."
+        )
+    return (
+        f"The curve had not settled by B = {curve.summary().index[-1]:g}, so it does not say whether the "
+        "hypothesis holds exactly. It may still turn; try higher concentrations=, or form='log' for a "
+        "log-linear hypothesis."
+    )
+
+
+def _verdict(curve: "BayesFactorCurve") -> str:
+    name, (conclusion, obstacle), exactness = curve.model.hypothesis, curve._verdict, curve.exactness
+    plain = name.startswith(("independence", "symmetry", "quasi", "rever"))
+    subject = f"Exact {name}" if plain else f"The exact hypothesis, {name},"
+    undecided = f"{subject} is left undecided"
+    if obstacle == "unreliable":
+        return f"{undecided}, because part of the curve is unreliable."
+    if obstacle in ("no limit", "unsettled"):
+        return f"{undecided}. {missing_limit(curve)}"
+    if obstacle == "unfitted" or exactness is None:
+        return f"{undecided}: no table that meets it could be fitted to the counts, to check the curve on."
+    if obstacle == "short":
+        return f"{undecided}: to weigh it, the curve must go on to B = {exactness.high:g}."
+    figure = (
+        f"its log Bayes factor is {'' if exactness.complete else 'at most '}{exactness.log_bf:+.2f} "
+        f"{_plus_minus(exactness.mcse)} relative to departures of all sizes that these data could show "
+        f"(log B uniform from 1 to {exactness.high:g})"
+    )
+    if obstacle is not None:
+        return f"{undecided}: {figure}. {_DOUBTS[obstacle]}"
+    strong = abs(exactness.log_bf) >= STRONG
+    if conclusion == "against":
+        verdict = "is rejected, with strong evidence against it" if strong else "has some evidence against it"
+        return f"{subject} {verdict}: {figure}."
+    verdict = "is strongly supported" if strong else "has some evidence for it"
+    return f"{subject} {verdict}: {figure}. A smaller departure cannot be ruled out."
+
+
+def _size(curve: "BayesFactorCurve") -> str | None:
+    """Give the departure on a relative scale, on which rare cells count as much as common ones."""
+    if (misfit := curve._misfit) is None:
+        return None
+    size = (
+        f"differ from the best fit of the exact hypothesis by {_percent(misfit.typical)} (root mean square; "
+        f"sampling alone gives about {_percent(misfit.chance)})"
+    )
+    if not clearly_misfits(misfit):
+        return f"The counts {size}."
+    cells, factors = curve.model._cells, misfit.factors
+    worst = min(np.flatnonzero(factors >= 0.999 * factors.max()), key=lambda cell: cells.labels[cell])
+    count, expected = misfit.counts[worst], misfit.expected[worst]
+    shown = f"{expected:,.0f}" if expected >= 100 else f"{expected:.3g}"
+    size += (
+        f". The cell furthest off in proportion is ({cells.labels[worst]}), with {count:,} where the fit "
+        f"has {shown}"
+    )
+    if count:
+        size += f", a ratio of {count / expected:,.{0 if count > 100 * expected else 2}f}"
+    small = misfit.typical <= _SMALL_TYPICAL and factors.max() <= _SMALL_FACTOR
+    if small and curve.conclusion == "against":
+        return (
+            f"The departure is small, so the hypothesis is nearly, but not exactly, met: the counts {size}."
+        )
+    return f"The counts {size}."
+
+
+def _shape(curve: "BayesFactorCurve") -> str | None:
+    peak, limit, frame = curve.peak, curve.limit, curve._reliable()
+    if peak is None:
+        return None
+    height = f"{peak.log_bf:+.2f} {_plus_minus(peak.mcse)} at B = {peak.concentration:g}"
+    lead = "Against the plain Dirichlet, the log Bayes factor for the de Finetti prior"
+    residuals = f"where the prior expects residuals of about {peak.departure:.2g}"
+    if peak.interior and peak.concentration < frame.index[-1]:
+        sentence = f"{lead} peaks at {height}, {residuals}."
+    elif peak.log_bf <= 3 * peak.mcse:
+        sentence = f"No concentration tried beats the plain Dirichlet: the best log Bayes factor is {height}."
+    else:
+        sentence = f"{lead} rises to {height}, {residuals}."
+    if limit is None:
+        return sentence
+    source = "closed form" if limit.exact else _plus_minus(limit.mcse)
+    sentence += f" Its limit as B grows is {limit.log_bf:+.2f} ({source})."
+    if limit.log_bf > 0 and curve.conclusion != "supported":
+        sentence += " A value above zero says only that the plain Dirichlet predicts the counts worse."
+    if not curve.settled:
+        sentence += (
+            f" The curve itself stands at {frame['log_bf'].iloc[-1]:+.2f} at B = {frame.index[-1]:g}, and "
+            "had not settled."
+        )
+    return sentence
+
+
+def _concentration(curve: "BayesFactorCurve") -> str | None:
+    if (curve._reliable().index > 0).sum() <= 4:
+        return None
+    masses, levels = curve.concentration_posterior()["posterior"].cumsum(), curve._curve["quantile"].values
+    low, middle, high = masses.index[np.searchsorted(masses.to_numpy(), levels)]
+    return (
+        f"With log B uniform from {masses.index[0]:g} to {masses.index[-1]:g}, B has posterior median "
+        f"{middle:g} ({np.ptp(levels):.0%} equal-tailed interval {low:g} to {high:g})."
+    )
+
+
+def _order(curve: "BayesFactorCurve") -> str | None:
+    if not any(part.ordered for part in curve.model._parts):
+        return None
+    return "These residuals, and so the curve, depend on the order of the levels; those of form='log' do not."
+
+
+def findings(curve: "BayesFactorCurve") -> list[str]:
+    """Write the findings, the verdict first."""
+    return [found for write in (_verdict, _size, _shape, _concentration, _order) if (found := write(curve))]
