@@ -106,7 +106,8 @@ class Collapsibility:
     Attributes
     ----------
     model : bool
-        The margin obeys the conditional independences of the induced subgraph.
+        The margin is sure to obey the model of the induced subgraph: its independences, and the symmetries
+        and equalities of its colours.
     estimates : bool
         The fitted margin is sure to equal the fit of the subgraph to the margin. The condition is
         sufficient; on particular levels or counts the two can agree without it.
@@ -132,8 +133,8 @@ class ColouredGraph:
     True
     """
 
-    def __init__(self, table: Table, edges: Edges) -> None:
-        self._table, self._edges = table, edges
+    def __init__(self, table: Table, edges: Edges, dropped: Sequence[Term] = ()) -> None:
+        self._table, self._edges, self._dropped = table, edges, dropped
         self.nodes = table.variables
 
     @property
@@ -233,9 +234,51 @@ class ColouredGraph:
         colours = [colour for clique in self.cliques() for colour in self.colours(clique)]
         return nx.is_chordal(self.to_networkx()) and len(colours) == len(set(colours))
 
+    def _terms(self) -> dict[frozenset[str], str | None]:
+        """Give the model's terms, each with its colour if all its edges have the same."""
+        terms = {}
+        for term in complete_sets(len(self.nodes), self._edges):
+            if not any(set(gone) <= set(term) for gone in self._dropped):
+                colours = {self._edges[edge] for edge in itertools.combinations(term, 2)}
+                terms[frozenset(self.nodes[axis] for axis in term)] = (
+                    colours.pop() if len(colours) == 1 else None
+                )
+        return terms
+
+    def _damage(self, part: set[str], kept: set[str]) -> str | None:
+        """Say which constraint is lost when a part is summed out, which adds a function of its boundary."""
+        import networkx as nx
+
+        boundary, terms = self._boundary(part), self._terms()
+        if not self._is_complete(boundary):
+            return f"links {listing(self._ordered(boundary))}"
+        if boundary and frozenset(boundary) not in terms:
+            return f"brings back a dropped term among {listing(self._ordered(boundary))}"
+        coloured = {edge: c for edge, c in self.edges.items() if c is not None and set(edge) <= kept}
+        inside = nx.Graph([edge for edge in coloured if set(edge) <= boundary])
+        for edge in (edge for edge in coloured if set(edge) <= boundary):
+            # The function is symmetric in the two ends if swapping them turns each term into one tied to it.
+            for term, colour in terms.items():
+                if (
+                    term & part
+                    and len(term & set(edge)) == 1
+                    and (colour is None or terms.get(term ^ set(edge)) != colour)
+                ):
+                    return f"breaks the symmetry of {'–'.join(edge)}"
+            swappable = nx.node_connected_component(inside, edge[0])
+            for other, colour in coloured.items():
+                if colour == coloured[edge] and not set(other) <= swappable:
+                    return f"breaks the equality of {'–'.join(edge)} and {'–'.join(other)}"
+        return None
+
     def collapsibility(self, onto: Any) -> Collapsibility:
         """Say what is kept when the table is summed over all variables but ``onto``."""
         kept = self._named(onto)
+        admissible = self._table.admissible
+        for axis, name in enumerate(self.nodes):
+            if name not in kept and (admissible.any(axis) != admissible.all(axis)).any():
+                reason = f"The structural zeros involve {name}, and the graph does not show what they link."
+                return Collapsibility(False, False, [], reason)
         parts = self._components(kept)
         boundaries = [self._boundary(part) for part in parts]
         terms = [
@@ -244,11 +287,9 @@ class ColouredGraph:
             if set(names := tuple(self.nodes[axis] for axis in term)) <= kept
             and not any(set(names) <= boundary for boundary in boundaries)
         ]
-        for part, boundary in zip(parts, boundaries, strict=True):
-            if not self._is_complete(boundary):
-                reason = (
-                    f"Summing out {listing(self._ordered(part))} links {listing(self._ordered(boundary))}."
-                )
+        for part in parts:
+            if damage := self._damage(part, kept):
+                reason = f"Summing out {listing(self._ordered(part))} {damage}."
                 return Collapsibility(False, False, terms, reason)
         # Proposition 3's second condition holds part by part; on their union it would ask too much.
         for part, boundary in zip(parts, boundaries, strict=True):

@@ -81,9 +81,9 @@ class QuasiSymmetric(LogLinearModel):
     @property
     def graph(self) -> ColouredGraph:
         """The graph, with its independences, decompositions and collapsibility."""
-        return ColouredGraph(
-            self.table, {edge: c for edge, c in self._edges.items() if not self._is_dropped(edge)}
-        )
+        edges = {edge: colour for edge, colour in self._edges.items() if not self._is_dropped(edge)}
+        dropped = [term for term in self._dropped if not set(term) <= set(self._cells.given_axes)]
+        return ColouredGraph(self.table, edges, dropped)
 
     def _is_dropped(self, edge: tuple[int, int]) -> bool:
         return any(set(term) <= set(edge) for term in self._dropped) and edge not in self._fixed_edges()

@@ -43,6 +43,17 @@ def space_by_definition(edges):
     return null_space(np.vstack([row.reshape(-1, 81) for row in rows]), rcond=1e-9)
 
 
+def distance_from_the_subgraph(model, onto):
+    """How far the log of a random member's margin lies from the space of the induced subgraph."""
+    basis = model._design.basis
+    member = np.exp(basis @ np.random.default_rng(0).normal(0, 0.3, basis.shape[1])).reshape(
+        model.table.shape
+    )
+    others = tuple(axis for axis, name in enumerate(model.table.variables) if name not in onto)
+    logs, space = np.log(member.sum(others)).ravel(), model.margin(*onto)._design.matrix
+    return np.abs(logs - space @ np.linalg.lstsq(space, logs)[0]).max()
+
+
 @given(graphs)
 def test_the_model_is_the_space_that_definition_1_describes(edges):
     model, space = cb.QuasiSymmetric(TABLE, edges), space_by_definition(edges)
@@ -80,6 +91,8 @@ def test_proposition_3_and_parametric_collapsibility(edges, onto):
     model = cb.QuasiSymmetric(TABLE, edges)
     fitted, verdict = model.mle().fitted, model.graph.collapsibility(onto)
     margin = fitted.sum([name for name in "abcd" if name not in onto]).values
+    if verdict.model:
+        assert distance_from_the_subgraph(model, onto) < 1e-8
     if verdict.estimates:
         np.testing.assert_allclose(margin, model.margin(*onto).mle().fitted, rtol=1e-7)
     for term in verdict.terms:
@@ -108,6 +121,37 @@ def test_the_erratum_to_proposition_3_and_the_papers_figure_3():
     assert not np.allclose(shared.mle().fitted.sum("c"), shared.margin("a", "b").mle().fitted, rtol=1e-3)
     assert not shared.graph.collapsibility(["a", "c"]).model
     assert cb.QuasiSymmetric(TABLE, {("a", "b"): "red", ("b", "c"): "blue"}).graph.is_decomposable()
+
+
+@pytest.mark.parametrize(
+    ("edges", "drop", "onto", "lost"),
+    [
+        ({"ab": "red", "ac": None, "bc": None}, None, "ab", "symmetry of a–b"),
+        ({"ab": "red", "ac": "red", "bc": "blue"}, None, "ab", "symmetry of a–b"),
+        ({"ab": "red", "ac": "red", "bc": "red"}, None, "ab", None),
+        ({"ab": "red", "ac": "blue", "bc": "blue"}, None, "ab", None),
+        ({"ab": "red", "ac": "blue", "bc": "blue", "ad": "red"}, None, "abd", "equality of a–b and a–d"),
+        (dict.fromkeys(PAIRS, "red"), None, "abc", None),
+        (dict.fromkeys(PAIRS), ["a:b:c"], "abc", "dropped term"),
+        ({"ab": None, "ac": None, "bc": None}, ["a:b:c"], "ab", None),
+    ],
+)
+def test_a_model_collapses_only_if_its_margin_keeps_every_constraint(edges, drop, onto, lost):
+    model = cb.QuasiSymmetric(TABLE, {tuple(edge): colour for edge, colour in edges.items()}, drop=drop)
+    verdict = model.graph.collapsibility(list(onto))
+    assert verdict.model == (lost is None) == (distance_from_the_subgraph(model, onto) < 1e-8)
+    assert lost is None or (lost in verdict.reason and not verdict.estimates)
+
+
+def test_structural_zeros_can_link_what_the_graph_keeps_apart():
+    counts = TABLE.margin("a", "b", "c").values.copy()
+    counts[0, :, 0] = counts[:, 0, 0] = 0
+    zeros = [{"a": "x", "c": "x"}, {"b": "x", "c": "x"}]
+    model = cb.QuasiSymmetric(
+        cb.Table(counts, dict.fromkeys("abc", ("x", "y", "z")), structural_zeros=zeros), []
+    )
+    assert not model.graph.collapsibility(["a", "b"]).model
+    assert not np.allclose(model.mle().fitted.sum("c"), model.margin("a", "b").mle().fitted, rtol=1e-3)
 
 
 def test_the_four_ways_to_a_smaller_model_and_one_that_is_none():
