@@ -12,7 +12,8 @@ import pandas as pd
 import crossbayes as cb
 from crossbayes._arguments import names
 from crossbayes._printing import Output, render
-from crossbayes.tables.errors import InputError, real_number
+from crossbayes.models.loglinear.mle import SMALL_COUNT
+from crossbayes.tables.errors import InputError, InputNotice, real_number, warn
 from crossbayes.tables.export import writable_path
 from crossbayes.tables.table import Table
 
@@ -180,6 +181,8 @@ def _estimates(
     model: Any, arguments: Namespace, lines: list[str], frame: pd.DataFrame, fields: dict[str, Any]
 ) -> Output:
     _refuse(arguments, ("report", "save", *_SAMPLING), "with --mle, which samples nothing")
+    if fields["sparse"] and arguments.format == "csv":  # the one format with no room to say so
+        warn("The table is too sparse for large-sample p-values: do not rely on that column.", InputNotice)
     facts = [f"{key}: {value}" for key, value in model.facts().items() if key not in ("Prior", "Linksets")]
     return Output(
         {f"{model.title}, by maximum likelihood": facts + lines}, frame, {"title": model.title, **fields}
@@ -193,7 +196,18 @@ def linkset(arguments: Namespace) -> tuple[Any, Output]:
         table, positive=_positive(arguments, table), **_given(arguments, "signed", "max_order", "linksets")
     )
     if arguments.mle:
-        return None, _estimates(model, arguments, [], model.mle(), {})
+        frame = model.mle()
+        # A rate's error rests on its own pattern's count, and on that of the pattern with no event.
+        few = frame["p_value"].notna() & (frame["n"].clip(upper=table.n - frame["n"].sum()) < SMALL_COUNT)
+        note = (
+            f"The table is too sparse for a large-sample p-value of {few.sum():,} linkset(s): under "
+            f"{SMALL_COUNT} cases have their pattern, or the pattern in which nothing happened."
+        )
+        if arguments.format == "text":
+            frame["p_value"] = frame["p_value"].mask(few)
+        return None, _estimates(
+            model, arguments, [note] if few.any() else [], frame, {"sparse": bool(few.any())}
+        )
     fit = _fit(model, arguments)
     return fit, _output(fit)
 
@@ -221,11 +235,10 @@ def loglinear(arguments: Namespace) -> tuple[Any, Output]:
         mle = model.mle()
         fields = {
             name: getattr(mle, name)
-            for name in ("deviance", "pearson", "df", "n_parameters", "aic", "bic", "exists")
+            for name in ("deviance", "pearson", "df", "n_parameters", "aic", "bic", "exists", "sparse")
         }
-        return None, _estimates(
-            model, arguments, repr(mle).splitlines(), mle.coefficients[["estimate", "se", "p_value"]], fields
-        )
+        columns = ["estimate", "se"] + ["p_value"] * (not mle.sparse or arguments.format != "text")
+        return None, _estimates(model, arguments, repr(mle).splitlines(), mle.coefficients[columns], fields)
     fit = _fit(model, arguments)
     return fit, _output(fit)
 

@@ -9,25 +9,23 @@ import xarray as xr
 
 from crossbayes.models.fit import Fit
 from crossbayes.models.intervals import Interval
-from crossbayes.models.loglinear.odds import MAX_ODDS_RATIOS, odds_ratio_map
+from crossbayes.models.loglinear.findings import findings
+from crossbayes.models.loglinear.odds import (
+    OddsRatio,
+    model_odds_ratios,
+    neighbours,
+    odds_ratio_map,
+    references,
+    sorted_levels,
+)
 from crossbayes.models.result import Plots
-from crossbayes.tables.errors import InputError, in_a_sentence, listing
-from crossbayes.tables.labels import unused_name
+from crossbayes.tables.errors import InputError, listing
+from crossbayes.tables.labels import join_labels, unused_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from crossbayes.models.loglinear.base import LogLinearModel  # noqa: F401
-    from crossbayes.models.loglinear.graph import ColouredGraph
-
-
-def spell_independences(graph: "ColouredGraph") -> list[str]:
-    """Put a graph's independences into sentences."""
-    return [
-        f"{in_a_sentence(one)} {'is' if len(one) == 1 else 'are'} independent of {in_a_sentence(other)}"
-        + (f" given {in_a_sentence(between)}" if between else "")
-        for one, other, between in graph.independences()
-    ]
 
 
 class LogLinearFit(Fit["LogLinearModel"]):
@@ -73,6 +71,11 @@ class LogLinearFit(Fit["LogLinearModel"]):
         """
         design, table = self.model._design, self.table
         term = tuple(sorted(table.axes(variables)))
+        if term and set(term) <= set(design.cells.given_axes):
+            raise InputError(
+                f"given= fixes the margin of {listing(table.variables[axis] for axis in term)}, so the model "
+                "does not estimate that term. Leave a variable out of given= if the design did not fix it."
+            )
         if term not in design.terms:
             raise InputError(
                 f"The model has no term {list(variables)}. It has: "
@@ -128,12 +131,14 @@ class LogLinearFit(Fit["LogLinearModel"]):
         """Summarise the odds ratios of neighbouring levels, conditional on all other variables.
 
         "a x/y × b u/v | c=w" is the odds of x against y where b is u, over those odds where b is v, when
-        c is w. A condition on which the model's ratio does not depend is not listed.
+        c is w. A condition on which the model's ratio does not depend is not listed. Levels are taken in the
+        table's order; findings, plots and reports set yes against no whatever that order is.
 
         Parameters
         ----------
         *variables : str
-            Two variables. By default every pair that interacts, up to 5,000 rows.
+            Two variables. By default every pair that interacts, up to 5,000 rows. Two variables that are
+            both in ``given=`` are refused, since the design fixed their margin.
         ci_prob : float, optional
 
         Returns
@@ -144,64 +149,55 @@ class LogLinearFit(Fit["LogLinearModel"]):
         design = self.model._design
         if variables and len(variables) != 2:
             raise InputError("odds_ratios() takes two variables, or none for every pair that interacts.")
-        pairs = (
-            [self.table.axes(variables)]
-            if variables
-            else list(itertools.combinations(range(len(self.table.shape)), 2))
-        )
-        labels: list[str] = []
-        rows = [np.empty((0, design.basis.shape[1]))]
-        for first, second in pairs:
-            if not variables and not design.extras and (first, second) not in design.terms:
-                continue
-            texts, mapping = odds_ratio_map(design, first, second)
-            if variables or mapping.any():
-                labels, rows = labels + texts, [*rows, mapping]
-            if len(labels) > MAX_ODDS_RATIOS:
-                raise InputError(
-                    f"The model has more than {MAX_ODDS_RATIOS:,} odds ratios. Name two variables."
-                )
-        ratios = np.exp(self._draws["beta"] @ np.vstack(rows).T).reshape(*self._shape, len(labels))
-        frame = Interval.of(ci_prob).summarise(ratios, labels, "odds_ratio")
-        frame.insert(0, "median", np.median(ratios, axis=(0, 1)))
-        return frame.assign(p_above_1=(ratios > 1).mean(axis=(0, 1)))
+        if variables:
+            first, second = self.table.axes(variables)
+            return self._summarise_ratios(*odds_ratio_map(design, first, second, neighbours), ci_prob)
+        return self._summarise_ratios(*model_odds_ratios(design, neighbours), ci_prob)
 
-    def _listed_odds_ratios(self, ci_prob: float | None) -> pd.DataFrame:
+    def _summarise_ratios(
+        self, ratios: list[OddsRatio], rows: np.ndarray, ci_prob: float | None
+    ) -> pd.DataFrame:
+        draws = np.exp(self._draws["beta"] @ rows.T).reshape(*self._shape, len(ratios))
+        frame = Interval.of(ci_prob).summarise(draws, list(map(str, ratios)), "odds_ratio")
+        frame.insert(0, "median", np.median(draws, axis=(0, 1)))
+        return frame.assign(p_above_1=(draws > 1).mean(axis=(0, 1)))
+
+    def _shown_odds_ratios(self, ci_prob: float | None) -> pd.DataFrame:
+        """Give `odds_ratios` in directions that do not depend on the order of the levels."""
         try:
-            return self.odds_ratios(ci_prob=ci_prob)
+            ratios, rows = model_odds_ratios(self.model._design, references)
         except InputError:  # too many to list
             return pd.DataFrame()
+        return self._summarise_ratios(ratios, rows, ci_prob)
+
+    def _shown_coefficients(self, ci_prob: float | None) -> pd.DataFrame:
+        """Give `summary` with the levels sorted, and a yes/no variable at yes."""
+        design, labels = self.model._design, list(self.table.levels.values())
+        orders = [sorted_levels(self.table, axis) for axis in range(len(labels))]
+        names, rows = [], []
+        for term in design.terms:
+            shown: list[Any] = [
+                orders[axis][-1:] if len(orders[axis]) == 2 else orders[axis] for axis in term
+            ]
+            rows.append(design.term_map(term, shown))
+            for codes in itertools.product(*shown):
+                levels = join_labels(labels[axis][k] for axis, k in zip(term, codes, strict=True))
+                names.append(f"{design.term_name(term)}[{levels}]")
+        frame, listed = design.coefficients
+        extras = len(names) + np.argsort(list(design.extras)).astype(int)
+        names += list(frame.index[extras])
+        mapping, estimable = design.from_basis(np.vstack([*rows, listed[extras]]))
+        if not estimable.any():
+            return self.summary(ci_prob=ci_prob)
+        mapping[np.abs(mapping) < 1e-12] = 0
+        draws = self._by_chain(self._draws["beta"] @ mapping[estimable].T)
+        return Interval.of(ci_prob).summarise(
+            draws, list(itertools.compress(names, estimable)), "coefficient"
+        )
 
     def findings(self, *, ci_prob: float | None = None) -> list[str]:
-        """Say what the model asserts, how well it fits, and which association is strongest."""
-        mle, graph, interval = self.model._mle(), self.model._graph(), Interval.of(ci_prob)
-        found = []
-        if not self.model._design.extras and (statements := spell_independences(graph)):
-            found.append(
-                f"The model takes it that {'; '.join(statements[:4])}{'; and more' * (len(statements) > 4)}."
-            )
-        for colour in sorted(graph.colours()):
-            pairs = ["–".join(edge) for edge, own in graph.edges.items() if own == colour]
-            found.append(
-                f"It takes the association of {in_a_sentence(pairs)} to be "
-                f"symmetric{' and equal' * (len(pairs) > 1)}."
-            )
-        if mle.df:
-            found.append(
-                f"Its deviance is {mle.deviance:,.2f} on {mle.df:,} df (large-sample p = {mle.p_value:.2g})."
-            )
-        else:
-            found.append("It is saturated: it has as many parameters as the table has cells to fit.")
-        if not mle.exists:
-            found.append(mle.boundary_note())
-        if len(ratios := self._listed_odds_ratios(ci_prob)):
-            low, high = (ratios[column].to_numpy() for column in interval.columns)
-            k = int(np.argmax(np.maximum(np.log(low), -np.log(high))))
-            found.append(
-                f"The clearest association is {ratios.index[k]}: odds ratio {ratios['median'].iloc[k]:.3g} "
-                f"({interval} {low[k]:.3g} to {high[k]:.3g})."
-            )
-        return found
+        """Say whether the model fits, what it assumes, and which association is clearest."""
+        return findings(self, Interval.of(ci_prob))
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:  # type: ignore[override]
         from crossbayes.diagnostics.plots import plot_forest
@@ -213,10 +209,10 @@ class LogLinearFit(Fit["LogLinearModel"]):
             return plot_mosaic(self.table, cells.spread(self._mean_counts()))
 
         def forest() -> "Figure":
-            ratios = self._listed_odds_ratios(ci_prob)
+            ratios = self._shown_odds_ratios(ci_prob)
             if ratios.empty:
                 return plot_forest(
-                    interval.for_plot(self.summary(ci_prob=ci_prob)), "Coefficients", f"λ, {interval}", 0
+                    interval.for_plot(self._shown_coefficients(ci_prob)), "Coefficients", f"λ, {interval}", 0
                 )
             shown = interval.for_plot(ratios).assign(mean=ratios["median"])
             return plot_forest(shown, "Conditional odds ratios", f"median and {interval}", 1, log=True)
@@ -226,17 +222,21 @@ class LogLinearFit(Fit["LogLinearModel"]):
                 "Area is the count. Blue tiles hold more cases than the model expects, red ones fewer.",
                 mosaic,
             ),
-            "odds_ratios": ("Odds ratios of neighbouring levels, given the other variables.", forest),
+            "odds_ratios": (
+                "Odds ratios given the other variables. “a x/y × b u/v” is the odds of x against y where b "
+                "is u, over those odds where b is v.",
+                forest,
+            ),
         }
         if not self.model._design.extras:
-            caption = "Variables with no edge between them are independent given the others."
+            caption = "The model assumes variables with no edge between them independent, given the others."
             plots["graph"] = (caption, lambda: plot_graph(graph.nodes, graph.edges))
         return plots
 
     def _tables(self, *, ci_prob: float | None = None) -> dict[str, pd.DataFrame]:
         tables: dict[str, Any] = {
-            f"Sum-to-zero coefficients, with the {Interval.of(ci_prob)}": self.summary(ci_prob=ci_prob)
+            f"Sum-to-zero coefficients, with the {Interval.of(ci_prob)}": self._shown_coefficients(ci_prob)
         }
-        if len(ratios := self._listed_odds_ratios(ci_prob)):
+        if len(ratios := self._shown_odds_ratios(ci_prob)):
             tables["Conditional odds ratios"] = ratios[["median", *Interval.of(ci_prob).columns, "p_above_1"]]
         return tables

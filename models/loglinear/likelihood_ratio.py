@@ -6,19 +6,30 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import chdtrc
 
+from crossbayes.models.loglinear.mle import spell_p_value
 from crossbayes.tables.errors import InputError, warn
 
 if TYPE_CHECKING:
     from crossbayes.models.loglinear.base import LogLinearModel
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class LikelihoodRatioTest:
-    """The rise in deviance from a larger model to a smaller one, its df and its large-sample p-value."""
+    """The rise in deviance from a larger model to a smaller one, its df and its large-sample p-value.
+
+    ``sparse`` says that the table is too sparse for that p-value, which is then not printed.
+    """
 
     statistic: float
     df: int
     p_value: float
+    sparse: bool
+
+    def __repr__(self) -> str:
+        rise = f"The smaller model's deviance is higher by {self.statistic:,.2f} on {self.df:,} df"
+        if self.sparse:
+            return f"{rise}. The table is too sparse for a large-sample p-value; use cb.compare."
+        return f"{rise} (large-sample {spell_p_value(self.p_value)})."
 
 
 def likelihood_ratio_test(one: "LogLinearModel", other: "LogLinearModel") -> LikelihoodRatioTest:
@@ -35,9 +46,7 @@ def likelihood_ratio_test(one: "LogLinearModel", other: "LogLinearModel") -> Lik
         face = small.fitted.to_numpy().ravel()[smaller._cells.index] > 0
         matrix = larger._design.matrix[smaller._cells.positions_in(larger._cells)]
         df = int(np.linalg.matrix_rank(matrix[face])) - small.n_parameters
-        warn(
-            "An estimate lies on the boundary, so the χ² p-value is only a rough guide. Prefer "
-            "cb.compare."
-        )
+        warn("An estimate lies on the boundary, so the χ² p-value is only a rough guide. Prefer cb.compare.")
     statistic = max(0.0, small.deviance - large.deviance)
-    return LikelihoodRatioTest(statistic, df, float(chdtrc(df, statistic)) if df else 1.0)
+    sparse = small.sparse or len(large.zero_cells) > len(small.zero_cells)
+    return LikelihoodRatioTest(statistic, df, float(chdtrc(df, statistic)) if df else 1.0, sparse)

@@ -14,6 +14,14 @@ from crossbayes.models.cells import Cells
 from crossbayes.models.loglinear.design import Design
 from crossbayes.tables.errors import InputError
 
+MISFIT_LEVEL = 0.05
+SMALL_COUNT = 5
+
+
+def spell_p_value(p_value: float) -> str:
+    """Write "p = 0.03". Far out in the tail the χ² approximation has no digits to give."""
+    return f"p = {p_value:.2g}" if p_value >= 1e-6 else "p < 1e-06"
+
 
 def facial_set(matrix: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Mark the cells whose fitted count stays positive (Fienberg and Rinaldo, 2012).
@@ -82,6 +90,8 @@ class LogLinearEstimate:
         The cells fitted as zero, structural zeros apart.
     deviance, pearson, df, p_value
         G², X², their degrees of freedom, and the large-sample p-value of G².
+    sparse : bool
+        Whether the table is too sparse for large-sample p-values, which are then not printed.
     n_parameters : int
         Free parameters, intercepts included.
     log_likelihood, aic, bic : float
@@ -106,6 +116,26 @@ class LogLinearEstimate:
     residuals: xr.DataArray
     coefficients: pd.DataFrame
 
+    @property
+    def _positive(self) -> np.ndarray:
+        fitted = self.fitted.to_numpy()
+        return fitted[fitted > 0].round(6)  # rounding must not decide for a count of exactly 1 or 5
+
+    @property
+    def sparse(self) -> bool:
+        """Cochran's rule: a fitted count is under 1, or more than a fifth of them are under 5."""
+        fitted = self._positive
+        return bool(fitted.min() < 1 or 5 * (fitted < SMALL_COUNT).sum() > len(fitted))
+
+    def sparse_note(self) -> str:
+        """Say why no p-value is printed."""
+        fitted = self._positive
+        small, tiny = int((fitted < SMALL_COUNT).sum()), int((fitted < 1).sum())
+        return (
+            f"The table is too sparse for a large-sample p-value, with {small:,} of {len(fitted):,} fitted "
+            f"counts under {SMALL_COUNT}{f' and {tiny:,} under 1' * (tiny > 0)}."
+        )
+
     def boundary_note(self) -> str:
         """Say which cells are fitted as zero."""
         return (
@@ -115,14 +145,24 @@ class LogLinearEstimate:
         )
 
     def __repr__(self) -> str:
-        text = (
-            f"G² = {self.deviance:.3f}, X² = {self.pearson:.3f} on {self.df} df (p = {self.p_value:.3g}); "
+        tested = self.df > 0 and not self.sparse
+        lines = [
+            f"G² = {self.deviance:.3f}, X² = {self.pearson:.3f} on {self.df} df"
+            f"{f' ({spell_p_value(self.p_value)})' * tested}; "
             f"{self.n_parameters} parameters, AIC {self.aic:.1f}, BIC {self.bic:.1f}."
-        )
-        return text if self.exists else f"{text}\n{self.boundary_note()}"
+        ]
+        if tested and self.p_value < MISFIT_LEVEL:
+            lines.append(f"At the {MISFIT_LEVEL:.0%} level, the model does not fit the data.")
+        if self.sparse:
+            lines.append(
+                self.sparse_note() + " The Bayesian fit checks the model by simulation." * (self.df > 0)
+            )
+        if not self.exists:
+            lines.append(self.boundary_note())
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        shown = self.coefficients[["estimate", "se", "p_value"]]
+        shown = self.coefficients[["estimate", "se"] + ["p_value"] * (not self.sparse)]
         return f"<div><p>{html.escape(repr(self))}</p>{frame_html(shown, 24)}</div>"
 
 

@@ -1,47 +1,158 @@
-"""Conditional odds ratios between neighbouring levels, as contrasts of the cells."""
+"""Conditional odds ratios, as contrasts of the cells.
+
+`neighbours` follows the table's order of levels, which may be just the order of a file's rows. `references`
+and `every_pair` do not, so they serve whatever is said or drawn.
+"""
 
 import itertools
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from crossbayes.models.loglinear.design import Design
+from crossbayes.tables.binary import guessed_positive, yes_level
 from crossbayes.tables.errors import InputError
+from crossbayes.tables.labels import is_number
+from crossbayes.tables.table import Table
 
 MAX_ODDS_RATIOS = 5_000
 
+Comparisons = Callable[[Table, int], list[tuple[int, int]]]
+"""Which levels of a variable to compare: the position of each, and of the level that it is set against."""
 
-def odds_ratio_map(design: Design, first: int, second: int) -> tuple[list[str], np.ndarray]:
-    """Give labels, and the rows that turn the basis' coefficients into local log odds ratios.
+
+def _by_label(label: str) -> tuple[float, list[str | int], str]:
+    pieces = re.split(r"([0-9]{1,18})", label.casefold())
+    return (
+        float(label) if is_number(label) else math.inf,
+        [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)],
+        label,
+    )
+
+
+def sorted_levels(table: Table, axis: int) -> list[int]:
+    """Order levels by their labels alone: no before yes, numbers by size, and words by the alphabet.
+
+    Of two levels, the later is the one that the methods for yes/no variables take as having happened.
+    """
+    labels = table.levels[table.variables[axis]]
+    yes = (yes_level(labels) or guessed_positive(labels)) if len(labels) == 2 else None
+    return sorted(range(len(labels)), key=lambda k: (labels[k] == yes, _by_label(labels[k])))
+
+
+def neighbours(table: Table, axis: int) -> list[tuple[int, int]]:
+    """Set each level against the next in the table."""
+    return list(itertools.pairwise(range(table.shape[axis])))
+
+
+def every_pair(table: Table, axis: int) -> list[tuple[int, int]]:
+    """Set each level against every one that sorts before it."""
+    return [(later, earlier) for earlier, later in itertools.combinations(sorted_levels(table, axis), 2)]
+
+
+def references(table: Table, axis: int) -> list[tuple[int, int]]:
+    """Set yes against no, a number against the one below, and one of many words against the commonest."""
+    name, order = table.variables[axis], sorted_levels(table, axis)
+    if len(order) <= 2 or all(map(is_number, table.levels[name])):
+        return [(later, earlier) for earlier, later in itertools.pairwise(order)]
+    commonest = max(order, key=table.margin(name).values.__getitem__)
+    return [(level, commonest) for level in order if level != commonest]
+
+
+@dataclass(frozen=True)
+class OddsRatio:
+    """Two variables, each as (name, level, the level it is set against), and the levels of others."""
+
+    first: tuple[str, str, str]
+    second: tuple[str, str, str]
+    conditions: tuple[tuple[str, str], ...]
+
+    @property
+    def where(self) -> str:
+        """The conditions, as "c=w, d=z"."""
+        return ", ".join(f"{name}={level}" for name, level in self.conditions)
+
+    def __str__(self) -> str:
+        pair = " × ".join(f"{name} {level}/{other}" for name, level, other in (self.first, self.second))
+        return f"{pair} | {self.where}" if self.conditions else pair
+
+
+def _is_fixed(design: Design, first: int, second: int) -> bool:
+    return {first, second} <= set(design.cells.given_axes)
+
+
+def odds_ratio_map(
+    design: Design, first: int, second: int, compared: Comparisons, limit: int = MAX_ODDS_RATIOS
+) -> tuple[list[OddsRatio], np.ndarray]:
+    """Give two variables' odds ratios, and the rows that turn the basis' coefficients into their logs.
 
     A variable on which the ratio does not depend under the model is left out of the conditions. A ratio
     that needs a structural zero is left out.
     """
-    cells = design.cells
-    names, labels = cells.table.variables, list(cells.table.levels.values())
-    grid = np.moveaxis(cells.spread(design.basis.T, np.nan), [0, first + 1, second + 1], [-1, 0, 1])
-    contrasts = np.diff(np.diff(grid, axis=0), axis=1)
-    conditions: list[int] = []
+    table = design.cells.table
+    names, labels = table.variables, list(table.levels.values())
+    if _is_fixed(design, first, second):
+        raise InputError(
+            f"given= fixes the margin of {names[first]} and {names[second]}, so the model does not estimate "
+            "their odds ratios. Leave one of them out of given= if the design did not fix it."
+        )
+    contrasts = np.moveaxis(
+        design.cells.spread(design.basis.T, np.nan), [0, first + 1, second + 1], [-1, 0, 1]
+    )
+    sides = []
+    for position, axis in enumerate((first, second)):
+        pairs = compared(table, axis)
+        these, those = np.array(pairs, dtype=int).reshape(-1, 2).T
+        contrasts = contrasts.take(these, position) - contrasts.take(those, position)
+        sides.append([(names[axis], labels[axis][i], labels[axis][j]) for i, j in pairs])
+    conditions: list[list[tuple[str, str]]] = []
     for axis in (axis for axis in range(len(names)) if axis not in (first, second)):
         position = 2 + len(conditions)
         highest, lowest = np.fmax.reduce(contrasts, position), np.fmin.reduce(contrasts, position)
         if (highest - lowest > 1e-9).any():
-            conditions.append(axis)
+            order = list(range(table.shape[axis])) if compared is neighbours else sorted_levels(table, axis)
+            contrasts = contrasts.take(order, position)
+            conditions.append([(names[axis], labels[axis][k]) for k in order])
         else:
             contrasts = highest
     rows = contrasts.reshape(-1, contrasts.shape[-1])
-    if len(rows) > MAX_ODDS_RATIOS:
+    if len(rows) > limit:
         raise InputError(
             f"{names[first]} and {names[second]} have {len(rows):,} conditional odds ratios, past the limit "
-            f"of {MAX_ODDS_RATIOS:,}. Look at the λ terms instead."
+            f"of {limit:,}. Look at the λ terms instead."
         )
-    texts = []
-    for i, j, *levels in itertools.product(*map(range, contrasts.shape[:-1])):
-        pair = " × ".join(
-            f"{names[a]} {labels[a][k]}/{labels[a][k + 1]}" for a, k in ((first, i), (second, j))
-        )
-        given = ", ".join(
-            f"{names[axis]}={labels[axis][k]}" for axis, k in zip(conditions, levels, strict=True)
-        )
-        texts.append(f"{pair} | {given}" if given else pair)
+    ratios = (
+        OddsRatio(one, other, rest)
+        for one, other in itertools.product(*sides)
+        for rest in itertools.product(*conditions)
+    )
     defined = ~np.isnan(rows).any(axis=1)
-    return list(itertools.compress(texts, defined)), np.where(np.abs(rows) < 1e-10, 0, rows)[defined]
+    return list(itertools.compress(ratios, defined)), np.where(np.abs(rows) < 1e-10, 0, rows)[defined]
+
+
+def interacting_pairs(design: Design) -> list[tuple[int, int]]:
+    """List the pairs of variables whose odds ratios the model may move away from 1."""
+    terms = design.terms
+    return [
+        (first, second)
+        for first, second in itertools.combinations(range(len(design.cells.table.shape)), 2)
+        if (design.extras or (first, second) in terms) and not _is_fixed(design, first, second)
+    ]
+
+
+def model_odds_ratios(
+    design: Design, compared: Comparisons, limit: int = MAX_ODDS_RATIOS
+) -> tuple[list[OddsRatio], np.ndarray]:
+    """Give `odds_ratio_map` for every pair of variables that interacts."""
+    ratios: list[OddsRatio] = []
+    rows = [np.empty((0, design.basis.shape[1]))]
+    for first, second in interacting_pairs(design):
+        found, mapping = odds_ratio_map(design, first, second, compared, limit)
+        if mapping.any():
+            ratios, rows = ratios + found, [*rows, mapping]
+        if len(ratios) > limit:
+            raise InputError(f"The model has more than {limit:,} odds ratios. Name two variables.")
+    return ratios, np.vstack(rows)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from crossbayes.diagnostics.checks import Check, Diagnosis
 from crossbayes.models.loglinear.correction import MAX_DRIFT
-from crossbayes.models.loglinear.fit import spell_independences
+from crossbayes.models.loglinear.findings import spell_independences
 from crossbayes.models.loglinear.graph import spell_edges
 from crossbayes.models.loglinear.quasi_symmetric import QuasiSymmetric
 from crossbayes.models.loglinear.space import ABSENT, BLACK
