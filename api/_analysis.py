@@ -142,7 +142,7 @@ def _steps(table: Table, positive: Any, results: Mapping[str, Any]) -> dict[str,
     def loglinear(**run: Any) -> Result:
         if "search" in results:
             return results["search"].best().fit(**run)
-        return cb.LogLinear(table, ".^2").fit(**run)
+        return cb.LogLinear(table, ".^2", prior_scale="adaptive").fit(**run)
 
     steps: dict[str, Callable[..., Result]] = {
         "implicative": lambda **run: cb.Implicative(table, positive=positive).fit(**run),

@@ -199,7 +199,12 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="A,B[,COLOUR]",
         help="an edge of a coloured graph; repeatable",
     )
-    add("--prior-scale", type=float, help="of the coefficients (default 1)")
+    add(
+        "--prior-scale",
+        type=_prior_scale,
+        help="of the coefficients: a number or 'adaptive' (default: 1 for a model, adaptive for a search)",
+    )
+    add("--graph-prior", choices=("edges", "models"), help="what a search takes as equally likely (default edges)")
     add("--max-steps", type=int, metavar="N", help="of each walk in a stochastic search")
 
     for each in (linkset, loglinear):

@@ -11,7 +11,7 @@ from crossbayes.inference.seeds import child_seed, resolve_seed
 from crossbayes.models.fit import Fit
 from crossbayes.models.model import Model
 from crossbayes.models.record import versions
-from crossbayes.tables.errors import InputError, one_of, positive_number
+from crossbayes.tables.errors import InputError, one_of, positive_number, warn
 
 
 def _aligned(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
@@ -37,16 +37,26 @@ def _aligned(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
 def _row(model: Any, fit: Fit, scales: Sequence[float], seed: int, options: dict[str, Any]) -> dict[Any, Any]:
     evidence = model.log_evidence(random_seed=seed, **options)
     row: dict[Any, Any] = {"log_evidence": evidence.value, "evidence_mcse": evidence.mcse}
+    row["adaptive_mcse"] = evidence.mcse
     row["reliable"] = evidence.reliable and fit._computation_checks().ok
     if not hasattr(model, "with_prior_scale"):
-        return row | {"deviance": np.nan, "df": np.nan} | dict.fromkeys(scales, evidence.value)
+        return row | {"deviance": np.nan, "df": np.nan} | dict.fromkeys([*scales, "adaptive"], evidence.value)
     mle = model._mle()
-    for factor in scales:
-        rescaled = model.with_prior_scale(factor * model.prior_scale).log_evidence(
-            random_seed=seed, **options
-        )
-        row[factor] = rescaled.value
+    for name, other in model._under_other_priors(scales).items():
+        found = evidence if other is model else other.log_evidence(random_seed=seed, **options)
+        row |= {name: found.value, f"{name}_mcse": found.mcse}
     return row | {"deviance": mle.deviance, "df": mle.df}
+
+
+def _warn_if_the_prior_decides(found: pd.DataFrame) -> None:
+    winner, other = found["log_evidence"].idxmax(), found["adaptive"].idxmax()
+    lead = found.loc[other, "adaptive"] - found.loc[winner, "adaptive"]
+    if lead > 3 * np.hypot(*found.loc[[winner, other], "adaptive_mcse"]):
+        warn(
+            f"The prior decides this comparison. As given, {winner!r} has the highest evidence, but under "
+            f"prior_scale='adaptive' {other!r} beats it by a log Bayes factor of {lead:.1f}. A fixed scale "
+            "expects far larger interactions than most tables have, and so favours the smaller model."
+        )
 
 
 def compare(
@@ -79,7 +89,8 @@ def compare(
         By name. ``log_bf`` is the log Bayes factor of the row against the model ``versus``, the first:
         negative favours that one. ``probability`` assumes equal prior odds. ``elpd_diff`` is against the
         first row too, and its error is over cases. ``log_bf_scale_2`` is ``log_bf`` at twice the prior
-        scale. ``attrs`` holds the seed and the versions.
+        scale, and ``log_bf_adaptive`` with the adaptive prior on every log-linear model; if that changes
+        the winner, a warning says so. ``attrs`` holds the seed and the versions.
 
     Examples
     --------
@@ -143,6 +154,8 @@ def compare(
         **{f"log_bf_scale_{factor:g}": found[factor] - best[factor] for factor in scales},
         reliable=found["reliable"],
         loo_reliable=found["loo_reliable"],
+        log_bf_adaptive=found["adaptive"] - best["adaptive"],
     )
+    _warn_if_the_prior_decides(found)
     table.attrs = {"seed": seed, "versions": versions()}
     return table

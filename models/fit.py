@@ -183,8 +183,7 @@ class Fit[M: Model](Result[M]):
         if headline is None:
             prior = Check("prior_sensitivity", "prior", None, np.nan, "Not checked: the table is too large.")
         else:
-            log_prior = np.sum(list(self.model._log_prior(self._draws).values()), axis=0)
-            prior = sensitivity_check(headline, log_prior, self._prior_advice)
+            prior = sensitivity_check(headline, self.model._log_chosen_prior(self._draws), self._prior_advice)
         return Diagnosis([*self._computation_checks(), *self._model_checks(), prior])
 
     def _cell_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:

@@ -95,6 +95,10 @@ class Model[F: "Fit"](Subject):
         """Give the other variables that the posterior holds."""
         return {}
 
+    def _log_chosen_prior(self, draws: Draws) -> np.ndarray:
+        """Give the part of the log prior that the check of sensitivity scales: in a hierarchy, the top."""
+        return np.sum(list(self._log_prior(draws).values()), axis=0)
+
     def _defaults(self, sampler: str) -> tuple[int, int, float]:
         """Give tune, thin and target_accept."""
         return 400, 1, 0.85

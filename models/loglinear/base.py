@@ -1,6 +1,7 @@
 """What `LogLinear` and `QuasiSymmetric` share: everything but how the terms are given."""
 
 import copy
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -12,33 +13,54 @@ from crossbayes.models.cells import Cells
 from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.fit import LogLinearFit
 from crossbayes.models.loglinear.graph import ColouredGraph
-from crossbayes.models.loglinear.kernel import posterior_density
 from crossbayes.models.loglinear.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
 from crossbayes.models.loglinear.mle import LogLinearEstimate, estimate
+from crossbayes.models.loglinear.prior import Prior, PriorScale, Scales
+from crossbayes.models.loglinear.whitening import Whitening
 from crossbayes.models.model import ROUTINE_VALUES, Draws, Model
-from crossbayes.tables.errors import InputError, real_number, warn
+from crossbayes.tables.errors import InputError, warn
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
-def checked_scale(prior_scale: Any) -> float:
-    """Check a prior scale. Outside these ends the curvature no longer fits in floating point."""
-    return real_number("prior_scale", prior_scale, 1e-4, 1e4)
+def _log_normal(values: np.ndarray, scales: np.ndarray | float) -> np.ndarray:
+    return -((values / scales) ** 2) / 2 - np.log(scales * np.sqrt(2 * np.pi))
 
 
 class LogLinearModel(Model[LogLinearFit]):
-    """A log-linear model under a unit-information prior."""
+    """A log-linear model under a fixed or an adaptive prior."""
 
-    _dims: ClassVar = {"beta": ("basis",), "lambda": ("coefficient",), "expected": ("cell",)}
-    _parameters = ("beta",)
+    _dims: ClassVar = {
+        "beta": ("basis",),
+        "term_size": ("interaction",),
+        "lambda": ("coefficient",),
+        "expected": ("cell",),
+    }
     _design: Design
 
-    def __init__(self, table: Any, given: Any, prior_scale: float) -> None:
+    def __init__(self, table: Any, given: Any, prior_scale: PriorScale) -> None:
         super().__init__(table)
         self._cells = Cells(self.table, given)
         self.given = self._cells.given
-        self.prior_scale = checked_scale(prior_scale)
+        self._coefficient_prior = Prior.of(prior_scale)
+
+    @property
+    def prior_scale(self) -> PriorScale:
+        """The prior's fixed scale, or "adaptive"."""
+        return self._coefficient_prior.option
+
+    @prior_scale.setter
+    def prior_scale(self, prior_scale: PriorScale) -> None:
+        self._coefficient_prior = Prior.of(prior_scale)
+
+    @property
+    def _scales(self) -> Scales:
+        return Scales(self._coefficient_prior, self._design.spans)
+
+    @property
+    def _parameters(self) -> tuple[str, ...]:
+        return ("beta", "term_size") if self._scales.names else ("beta",)
 
     def _result_type(self, kind: str) -> type[LogLinearFit]:
         return {"fit": LogLinearFit}[kind]
@@ -59,17 +81,25 @@ class LogLinearModel(Model[LogLinearFit]):
     def facts(self) -> dict[str, str]:
         return {
             "Likelihood": f"Poisson counts with flat intercepts, which is {self._cells.sampling_plan()}",
-            "Prior": (
-                f"Normal(0, {self.prior_scale:g}²) on each coefficient of an orthonormal basis scaled to "
-                "X′X = K·I"
-            ),
+            "Prior": str(self._coefficient_prior),
         }
 
-    def with_prior_scale(self, prior_scale: float) -> Self:
-        """Give the same model under a wider or narrower prior."""
+    def with_prior_scale(self, prior_scale: PriorScale) -> Self:
+        """Give the same model under a wider or narrower prior, or under the adaptive one."""
+        return self._with_prior(Prior.of(prior_scale))
+
+    def _with_prior(self, prior: Prior) -> Self:
         twin = copy.copy(self)
-        twin.prior_scale = checked_scale(prior_scale)
+        twin._coefficient_prior = prior
         return twin
+
+    def _under_other_priors(self, factors: Sequence[float]) -> dict[float | str, Self]:
+        """Give the model under its prior stretched by each factor, and under the adaptive prior."""
+        prior = self._coefficient_prior
+        return {
+            **{factor: self._with_prior(prior.stretched(factor)) for factor in factors},
+            "adaptive": self if prior.adaptive else self.with_prior_scale("adaptive"),
+        }
 
     def build(self, *, conditional: bool = False) -> "pm.Model":
         """Give the PyMC model: Poisson counts with a flat intercept.
@@ -87,7 +117,7 @@ class LogLinearModel(Model[LogLinearFit]):
         """
         from crossbayes.models.loglinear.pymc_model import build
 
-        return build(self._design, self._cells, self.prior_scale, self._coords(), conditional)
+        return build(self._design, self._cells, self._scales, self._coords(), conditional)
 
     @property
     def _size(self) -> int:
@@ -96,14 +126,20 @@ class LogLinearModel(Model[LogLinearFit]):
     def _coords(self) -> dict[str, list[str]]:
         return {
             "basis": [f"b{j + 1}" for j in range(self._size)],
+            **({"interaction": names} if (names := self._scales.names) else {}),
             "coefficient": self._design.reported[0],
             "cell": self._cells.labels,
         }
 
+    def _whitening(self) -> Whitening:
+        return Whitening(self._design.basis, self._cells, self._scales)
+
     def _density(self) -> Density:
-        return posterior_density(self._design.basis, self._cells, self.prior_scale)
+        return self._whitening().density()
 
     def _defaults(self, sampler: str) -> tuple[int, int, float]:
+        if self._scales.names:
+            return 400, 1, 0.9 if self._cells.counts.min() >= 5 else 0.95
         # With no small count the whitened posterior is nearly a standard normal.
         return (150, 1, 0.8) if self._cells.counts.min() >= 5 else (400, 1, 0.9)
 
@@ -112,8 +148,9 @@ class LogLinearModel(Model[LogLinearFit]):
             raise InputError(
                 "This model has no free parameter, so there is nothing to sample. Use mle() or add a term."
             )
-        beta, stats = self._sample_density(self._density(), settings, run)
-        return {"beta": beta}, stats
+        whitening = self._whitening()
+        points, stats = self._sample_density(whitening.density(), settings, run)
+        return whitening.draws(points), stats
 
     def _derived(self, draws: Draws, rng: np.random.Generator) -> Draws:
         beta, mapping, derived = draws["beta"], self._design.reported[1], {}
@@ -123,12 +160,30 @@ class LogLinearModel(Model[LogLinearFit]):
             derived["expected"] = self._probabilities(draws, rng) * self._cells.sizes
         return derived
 
+    def _coefficient_scales(self, draws: Draws) -> np.ndarray:
+        return self._scales.at(draws["term_size"]) if "term_size" in draws else self._scales.medians
+
     def _prior(self, size: int, rng: np.random.Generator) -> Draws:
-        return {"beta": self.prior_scale * rng.standard_normal((size, self._size))}
+        standard, medians = rng.standard_normal((size, self._size)), self._scales.median_sizes
+        sizes = {"term_size": medians * rng.lognormal(size=(size, len(medians)))} if len(medians) else {}
+        return {"beta": self._coefficient_scales(sizes) * standard, **sizes}
 
     def _log_prior(self, draws: Draws) -> Draws:
-        terms = -((draws["beta"] / self.prior_scale) ** 2) / 2 - np.log(self.prior_scale * np.sqrt(2 * np.pi))
-        return {"beta": terms.sum(axis=1)}
+        terms = {"beta": _log_normal(draws["beta"], self._coefficient_scales(draws)).sum(axis=1)}
+        if "term_size" in draws:
+            sizes = draws["term_size"]
+            densities = _log_normal(np.log(sizes / self._scales.median_sizes), 1) - np.log(sizes)
+            terms["term_size"] = densities.sum(axis=1)
+        return terms
+
+    def _log_chosen_prior(self, draws: Draws) -> np.ndarray:
+        if "term_size" not in draws:
+            return super()._log_chosen_prior(draws)
+        scales = self._scales
+        top = np.column_stack(
+            [draws["beta"][:, scales.owners < 0], np.log(draws["term_size"] / scales.median_sizes)]
+        )
+        return _log_normal(top, 1).sum(axis=1)
 
     def _probabilities(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         return self._cells.softmax(draws["beta"] @ self._design.basis.T)

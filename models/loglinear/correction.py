@@ -23,14 +23,19 @@ _MAX_TEMPERED_PARAMETERS = 48  # a few seconds' work
 _DOUBT_PER_PARAMETER = 0.15
 
 
-def _sampled(space: GraphSpace, graph: np.ndarray, seed: int, may_temper: bool) -> tuple[float, float]:
-    """Give one graph's log evidence and its error, by importance sampling or else by tempering."""
+def model_of(space: GraphSpace, graph: np.ndarray) -> QuasiSymmetric:
+    """Give one graph's model, under the search's prior."""
     table = space.cells.table
     edges = {
         (table.variables[i], table.variables[j]): colour
         for (i, j), colour in space.edges(graph.tolist()).items()
     }
-    model = QuasiSymmetric(table, edges, given=space.cells.given, prior_scale=space.scale)
+    return QuasiSymmetric(table, edges, given=space.cells.given, prior_scale=space.prior.option)
+
+
+def _sampled(space: GraphSpace, graph: np.ndarray, seed: int, may_temper: bool) -> tuple[float, float]:
+    """Give one graph's log evidence and its error, by importance sampling or else by tempering."""
+    model = model_of(space, graph)
     evidence = model._evidence("importance", Run(seed), None)
     if may_temper and evidence.mcse > _TEMPER_ABOVE and model._size <= _MAX_TEMPERED_PARAMETERS:
         tempered = model._evidence("tempering", Run(seed), None)
@@ -45,8 +50,9 @@ def corrected(space: GraphSpace, found: Found, seed: int, progressbar: bool) -> 
     and the share of the posterior that was ``reweighed``.
     """
     laplace, benefit = found.scores[:, 0], _DOUBT_PER_PARAMETER * found.scores[:, 1]
-    order = np.argsort(-laplace, kind="stable")
-    leading = order[(laplace + benefit)[order] >= laplace.max() - _WITHIN_REACH][:_MAX_CORRECTED]
+    logs = laplace + space.log_priors(found.graphs)
+    order = np.argsort(-logs, kind="stable")
+    leading = order[(logs + benefit)[order] >= logs.max() - _WITHIN_REACH][:_MAX_CORRECTED]
     rows: list[tuple[float, float]] = []
     drift = 0.0
     with progress("Checking the best models", len(leading), progressbar) as advance:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from crossbayes.inference.parallel import serial_blas
 from crossbayes.models.cells import Cells
+from crossbayes.models.loglinear.prior import Span
 from crossbayes.models.loglinear.terms import Block, Coding, Term, in_order, subterms
 from crossbayes.tables.errors import InputError
 from crossbayes.tables.labels import as_token, join_labels
@@ -72,11 +73,33 @@ class Design:
         return np.column_stack([group_indicators(self.cells), *columns, *self.extras.values()])
 
     @functools.cached_property
+    def _orthonormal(self) -> tuple[np.ndarray, list[int]]:
+        with serial_blas():
+            basis, kept = independent_basis(self.matrix)
+        groups = len(self.cells.members)
+        return np.ascontiguousarray(basis[:, groups:] * np.sqrt(len(self.cells))), kept[groups:]
+
+    @property
     def basis(self) -> np.ndarray:
         """The model's space, centred within groups, with X′X = K·I for K cells. The prior is set on it."""
-        with serial_blas():
-            basis, _ = independent_basis(self.matrix)
-        return np.ascontiguousarray(basis[:, len(self.cells.members) :] * np.sqrt(len(self.cells)))
+        return self._orthonormal[0]
+
+    @functools.cached_property
+    def spans(self) -> list[Span]:
+        """Which basis vectors each block, and each family of extras, adds to those before it."""
+        owners = [
+            (" = ".join(map(self.term_name, block.terms)), len(block.terms[0]), len(block.terms))
+            for block in self.blocks
+            for _ in range(block.width(self.cells.table.shape))
+        ]
+        owners += [(name.partition("[")[0], self._order(column), 1) for name, column in self.extras.items()]
+        kept = [owners[column - len(self.cells.members)] for column in self._orthonormal[1]]
+        return [Span(*owner, len(list(run))) for owner, run in itertools.groupby(kept)]
+
+    def _order(self, column: np.ndarray) -> int:
+        """Take an extra for a main effect if one variable determines it, and else for a two-way term."""
+        alone = (len(set(zip(codes, column, strict=True))) == len(set(codes)) for codes in self.cells.codes)
+        return 1 if any(alone) else 2
 
     def term_name(self, term: Term) -> str:
         """Name a term as a formula would."""

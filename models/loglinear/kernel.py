@@ -1,4 +1,4 @@
-"""The log posterior of the basis' coefficients, with the flat intercepts integrated out, and its mode."""
+"""The log posterior of the basis' coefficients, with the flat intercepts integrated out."""
 
 import math
 from typing import Any
@@ -7,30 +7,31 @@ import numba
 import numpy as np
 
 from crossbayes.inference.dot import dot
-from crossbayes.inference.kernel import DENSITY, Density, Kernel, compiled, integers, reals
+from crossbayes.inference.kernel import compiled, integers, reals
 from crossbayes.models.cells import Cells
-
-_MAX_NEWTON_STEPS = 200
 
 
 @compiled
-def _log_posterior(
+def log_posterior(
     columns: np.ndarray,
     counts: np.ndarray,
     groups: np.ndarray,
     totals: np.ndarray,
-    scale: float,
+    scales: np.ndarray,
     beta: np.ndarray,
     gradient: np.ndarray,
     means: np.ndarray,
 ) -> float:
-    """Fill the gradient and the expected counts. ``columns`` has one basis vector a row."""
+    """Give the log posterior less the prior's constant, and fill the gradient and the expected counts.
+
+    ``columns`` has one basis vector a row.
+    """
     size, cells = columns.shape
     logs, peaks, sums = np.zeros(cells), np.full(len(totals), -np.inf), np.zeros(len(totals))
-    value = -size * math.log(scale * math.sqrt(2 * math.pi))
+    value = 0.0
     for j in range(size):
         column, weight = columns[j], beta[j]
-        value -= (weight / scale) ** 2 / 2
+        value -= (weight / scales[j]) ** 2 / 2
         for c in range(cells):
             logs[c] += column[c] * weight
     for c in range(cells):
@@ -47,121 +48,77 @@ def _log_posterior(
         means[c] *= sums[groups[c]]
         logs[c] = counts[c] - means[c]
     for j in range(size):
-        gradient[j] = dot(columns, j * cells, logs, 0, cells) - beta[j] / scale**2
+        gradient[j] = dot(columns, j * cells, logs, 0, cells) - beta[j] / scales[j] ** 2
     return value
 
 
-@compiled
-def _cholesky_of_curvature(
-    columns: np.ndarray,
-    means: np.ndarray,
-    groups: np.ndarray,
-    totals: np.ndarray,
-    scale: float,
-    lower: np.ndarray,
-) -> None:
-    size, cells = columns.shape
-    centred, averages = np.empty((size, cells)), np.empty(len(totals))
-    roots = np.sqrt(means)
-    for j in range(size):
-        column, row = columns[j], centred[j]
-        if len(totals) == 1:
-            average = dot(means, 0, column, 0, cells) / totals[0]
-            for c in range(cells):
-                row[c] = roots[c] * (column[c] - average)
-        else:
-            averages[:] = 0
-            for c in range(cells):
-                averages[groups[c]] += means[c] * column[c] / max(totals[groups[c]], 1)
-            for c in range(cells):
-                row[c] = roots[c] * (column[c] - averages[groups[c]])
-        for k in range(j + 1):
-            total = dot(centred, j * cells, centred, k * cells, cells)
-            total -= dot(lower, j * size, lower, k * size, k)
-            lower[j, k] = total / lower[k, k] if k < j else np.sqrt(max(total, 0) + 1 / scale**2)
-
-
-@compiled
-def find_mode(
-    columns: np.ndarray,
-    counts: np.ndarray,
-    groups: np.ndarray,
-    totals: np.ndarray,
-    scale: float,
-    means: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Give the mode, the Cholesky factor of the curvature, and Laplace's log evidence. Fill ``means``.
-
-    The first step is weighted least squares on the log counts, and the others are Newton's.
-    """
-    size, cells = columns.shape
-    beta, trial, gradient, step = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
-    lower, centres, weights = np.zeros((size, size)), np.zeros(len(totals)), np.zeros(len(totals))
-    start = np.empty(cells)
-    for c in range(cells):
-        means[c] = counts[c] + 0.5
-        start[c] = np.log(means[c])
-        centres[groups[c]] += means[c] * start[c]
-        weights[groups[c]] += means[c]
-    for c in range(cells):
-        start[c] = means[c] * (start[c] - centres[groups[c]] / weights[groups[c]])
-    for j in range(size):
-        for c in range(cells):
-            gradient[j] += columns[j, c] * start[c]
-    value = -np.inf
-    for iteration in range(_MAX_NEWTON_STEPS):
-        _cholesky_of_curvature(columns, means, groups, totals if iteration else weights, scale, lower)
-        gain = 0.0
-        for j in range(size):
-            total = gradient[j]
-            for i in range(j):
-                total -= lower[j, i] * step[i]
-            step[j] = total / lower[j, j]
-            gain += step[j] ** 2 / 2
-        if iteration and gain < 1e-8:
-            break
-        for j in range(size - 1, -1, -1):
-            step[j] /= lower[j, j]
-            for i in range(j):
-                step[i] -= lower[j, i] * step[j]
-        length, slack = 1.0, 1e-12 * abs(value) if iteration else 0.0
-        for _ in range(60):
-            for j in range(size):
-                trial[j] = beta[j] + length * step[j]
-            tried = _log_posterior(columns, counts, groups, totals, scale, trial, gradient, means)
-            if tried >= value - slack:
-                break
-            length /= 2
-        value = tried
-        for j in range(size):
-            beta[j] = trial[j]
-    for j in range(size):
-        value += math.log(math.sqrt(2 * math.pi) / lower[j, j])
-    return beta, lower, value
-
-
-def _density(beta: Any, gradient: Any, context: Any) -> float:
-    counts, groups, totals = reals(context, 1), integers(context, 2), reals(context, 3)
-    size = len(reals(context, 0)) // len(counts)
-    return _log_posterior(
-        reals(context, 0).reshape(size, len(counts)),
+def fixed_density(beta: Any, gradient: Any, context: Any) -> float:
+    """The kernel under a fixed prior. Its arrays: columns, counts, groups, totals, scales, a constant."""
+    counts, scales = reals(context, 1), reals(context, 4)
+    return reals(context, 5)[0] + log_posterior(
+        reals(context, 0).reshape(len(scales), len(counts)),
         counts,
-        groups,
-        totals,
-        reals(context, 4)[0],
-        numba.carray(beta, size),
-        numba.carray(gradient, size),
+        integers(context, 2),
+        reals(context, 3),
+        scales,
+        numba.carray(beta, len(scales)),
+        numba.carray(gradient, len(scales)),
         np.empty(len(counts)),
     )
+
+
+@compiled
+def unwhiten(
+    point: np.ndarray,
+    medians: np.ndarray,
+    owners: np.ndarray,
+    coupling: np.ndarray,
+    pulls: np.ndarray,
+    precisions: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Apply a `Whitening`. Fill the rows of ``out`` with the coefficients, their scales and precisions."""
+    size = len(medians)
+    beta, scales, totals = out[0], out[1], out[2]
+    for i in range(size - 1, -1, -1):
+        scales[i] = medians[i] * (math.exp(point[size + owners[i]]) if owners[i] >= 0 else 1.0)
+        totals[i] = precisions[i] + 1 / scales[i] ** 2
+        known = dot(coupling, i * size + i + 1, beta, i + 1, size - i - 1)
+        beta[i] = (pulls[i] + math.sqrt(totals[i]) * point[i] - known) / totals[i]
+
+
+def adaptive_density(x: Any, gradient: Any, context: Any) -> float:
+    """The kernel under the adaptive prior, in whitened coefficients and then standardised log sizes."""
+    counts, medians, owners = reals(context, 1), reals(context, 4), integers(context, 5)
+    coupling, size, learned = reals(context, 6), len(medians), owners.max() + 1
+    point, work = numba.carray(x, size + learned), np.empty((4, size))
+    unwhiten(point, medians, owners, coupling, reals(context, 7), reals(context, 8), work)
+    beta, scales, totals, slope = work[0], work[1], work[2], work[3]
+    value = log_posterior(
+        reals(context, 0).reshape(size, len(counts)),
+        counts,
+        integers(context, 2),
+        reals(context, 3),
+        scales,
+        beta,
+        slope,
+        np.empty(len(counts)),
+    )
+    for k in range(size, size + learned):
+        value -= point[k] ** 2 / 2
+        gradient[k] = -point[k]
+    for i in range(size):
+        root, adjoint = math.sqrt(totals[i]), slope[i] / totals[i]
+        for k in range(i + 1, size):
+            slope[k] -= coupling[i * size + k] * adjoint
+        value -= math.log(scales[i] * root)
+        gradient[i] = adjoint * root
+        if owners[i] >= 0:
+            by_total = adjoint * (point[i] / (2 * root) - beta[i]) - 1 / (2 * totals[i])
+            gradient[size + owners[i]] += (beta[i] ** 2 - 2 * by_total) / scales[i] ** 2 - 1
+    return value - (size + learned) * math.log(2 * math.pi) / 2
 
 
 def data_arrays(cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give the counts, groups and totals as the compiled functions take them."""
     return cells.counts.astype(float), cells.groups, cells.totals.astype(float)
-
-
-def posterior_density(basis: np.ndarray, cells: Cells, scale: float) -> Density:
-    """Give prior times likelihood, less the multinomial coefficient, whitened by its curvature."""
-    columns, data = np.ascontiguousarray(basis.T), data_arrays(cells)
-    mode, lower, _ = find_mode(columns, *data, scale, np.empty(len(cells)))
-    return Density(Kernel(_density, DENSITY, [columns, *data, [scale]]), mode, np.linalg.inv(lower).T)

@@ -7,6 +7,7 @@ from crossbayes.models.loglinear.base import LogLinearModel
 from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.formula import parse_formula
 from crossbayes.models.loglinear.named import NAMES, named_design, scores
+from crossbayes.models.loglinear.prior import PriorScale
 from crossbayes.models.loglinear.terms import Block
 from crossbayes.tables.errors import unknown
 
@@ -24,8 +25,9 @@ class LogLinear(LogLinearModel):
         "quasi_independence", "symmetry", "quasi_symmetry", "ordinal_quasi_symmetry" and "saturated".
     given : str or list of str, optional
         Variables whose joint margin was fixed by design.
-    prior_scale : float
-        The standard deviation of the prior on each coefficient of the scaled orthonormal basis.
+    prior_scale : float or "adaptive"
+        The standard deviation of the prior on each coefficient of the scaled orthonormal basis. With
+        "adaptive" each interaction learns its own size, which suits variables of many levels.
 
     Examples
     --------
@@ -35,7 +37,7 @@ class LogLinear(LogLinearModel):
     True
     """
 
-    def __init__(self, table: Any, formula: str, *, given: Any = None, prior_scale: float = 1.0) -> None:
+    def __init__(self, table: Any, formula: str, *, given: Any = None, prior_scale: PriorScale = 1.0) -> None:
         super().__init__(table, given, prior_scale)
         self.formula = formula
         if isinstance(formula, str) and (name := re.sub(r"[ -]", "_", formula.strip())) in NAMES:

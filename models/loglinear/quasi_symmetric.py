@@ -9,6 +9,7 @@ from crossbayes.models.loglinear.base import LogLinearModel
 from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.graph import ColouredGraph, graph_blocks, read_edges, spell_edges
 from crossbayes.models.loglinear.mle import LogLinearEstimate
+from crossbayes.models.loglinear.prior import PriorScale
 from crossbayes.tables.errors import InputError
 from crossbayes.tables.labels import as_list
 
@@ -40,8 +41,9 @@ class QuasiSymmetric(LogLinearModel):
         Terms to leave out, each with the terms that contain it.
     given : str or list of str, optional
         Variables whose joint margin was fixed by design. They are joined by black edges.
-    prior_scale : float
-        The standard deviation of the prior on each coefficient of the scaled orthonormal basis.
+    prior_scale : float or "adaptive"
+        The standard deviation of the prior on each coefficient of the scaled orthonormal basis. With
+        "adaptive" each interaction learns its own size, which suits variables of many levels.
 
     Examples
     --------
@@ -52,7 +54,7 @@ class QuasiSymmetric(LogLinearModel):
     """
 
     def __init__(
-        self, table: Any, edges: Any, *, drop: Any = None, given: Any = None, prior_scale: float = 1.0
+        self, table: Any, edges: Any, *, drop: Any = None, given: Any = None, prior_scale: PriorScale = 1.0
     ) -> None:
         super().__init__(table, given, prior_scale)
         self._edges = dict(sorted((self._fixed_edges() | read_edges(edges, self.table)).items()))

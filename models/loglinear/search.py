@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from crossbayes.inference.parallel import serial_blas
-from crossbayes.inference.seeds import resolve_seed
+from crossbayes.inference.seeds import child_seed, resolve_seed
 from crossbayes.models.cells import Cells
-from crossbayes.models.loglinear.base import checked_scale
 from crossbayes.models.loglinear.correction import corrected
 from crossbayes.models.loglinear.design import check_design_size
+from crossbayes.models.loglinear.prior import Prior, PriorScale
+from crossbayes.models.loglinear.robustness import robustness
 from crossbayes.models.loglinear.search_result import Search
 from crossbayes.models.loglinear.space import ABSENT, BLACK, GraphSpace
 from crossbayes.models.loglinear.weighing import Found, weigh_all, weigh_by_walks
@@ -24,19 +25,25 @@ MAX_CELLS = 16_384
 MAX_EXHAUSTIVE = 3_000_000
 _ROUTINE_EXHAUSTIVE = 2e10  # graphs × cells × parameters² that take about a minute
 _KEPT_MODELS = 1_000
+_GRAPH_PRIORS = {
+    "edges": "each edge has probability one half, which its colourings share",
+    "models": "every distinct model is equally likely",
+}
 
 
 class GraphSearch(Subject):
-    """The specification of a search."""
+    """The specification of a search. The defaults are those of a saved search that records no others."""
 
     def __init__(
-        self, table: Any, *, homologous: Any = None, given: Any = None, prior_scale: float = 1.0
+        self, table: Any, *, homologous: Any = None, given: Any = None, prior_scale: PriorScale = 1.0, graph_prior: str = "models"
     ) -> None:
         super().__init__(table)
         self.homologous = homologous_groups(homologous, self.table.variables)
         for group in self.homologous:
             self.table.shared_scale(group)
-        self.prior_scale = checked_scale(prior_scale)
+        self.prior = Prior.of(prior_scale)
+        self.prior_scale = self.prior.option
+        self.graph_prior = one_of("graph_prior", graph_prior, _GRAPH_PRIORS)
         if self.table.values.size > MAX_CELLS:
             raise InputError(
                 f"The table has {self.table.values.size:,} cells, and a search is limited to {MAX_CELLS:,}. "
@@ -54,6 +61,7 @@ class GraphSearch(Subject):
             "homologous": groups or None,
             "given": self._cells.given or None,
             "prior_scale": self.prior_scale,
+            "graph_prior": self.graph_prior,
         }
 
     def facts(self) -> dict[str, str]:
@@ -61,10 +69,8 @@ class GraphSearch(Subject):
         return {
             "Graphs": f"all, with colours among {colours}" if colours else "all, with black edges only",
             "Likelihood": self._cells.sampling_plan(),
-            "Prior": (
-                "every distinct model equally likely; unit-information coefficients of scale "
-                f"{self.prior_scale:g}"
-            ),
+            "Prior": str(self.prior),
+            "Prior on graphs": _GRAPH_PRIORS[self.graph_prior],
             "Evidence": "Laplace's method, corrected by sampling if it misjudges the best models",
         }
 
@@ -74,9 +80,14 @@ class GraphSearch(Subject):
     def _code(self) -> str:
         return f"cb.search(table, {keywords(self.options())}"
 
-    def space(self) -> GraphSpace:
-        """Give the graphs to search."""
-        return GraphSpace(self._cells, self.homologous, self.prior_scale)
+    def space(self, prior: Prior | None = None) -> GraphSpace:
+        """Give the graphs to search, under the search's own prior or another."""
+        return GraphSpace(self._cells, self.homologous, prior or self.prior, self.graph_prior)
+
+    def _other_spaces(self) -> dict[str, GraphSpace]:
+        priors = {"half as wide": self.prior.stretched(0.5), "twice as wide": self.prior.stretched(2)}
+        priors |= {} if self.prior.adaptive else {"adaptive": Prior.of("adaptive")}
+        return {name: self.space(prior) for name, prior in priors.items()}
 
     def run(self, method: str, max_steps: int, seed: int, executor: Any, progressbar: bool) -> Search:
         """Search, and warn if the walks disagree."""
@@ -99,14 +110,18 @@ class GraphSearch(Subject):
             settings["max_steps"] = max_steps
         with serial_blas():
             found, spot_check = corrected(space, found, seed, progressbar)
-            groups = {"search": self._dataset(space, found, steps), "spot_check": spot_check}
+            best = np.argsort(-found.scores[:, 0] - space.log_priors(found.graphs), kind="stable")
+            groups = {
+                "search": self._dataset(space, found, best[:_KEPT_MODELS], steps),
+                "spot_check": spot_check,
+                "robustness": robustness(space, self._other_spaces(), found, best[0], child_seed(seed, "fit")),
+            }
         result = Search(self, xr.DataTree.from_dict(groups), Record(seed, settings))
         result._warn_if_unreliable()
         return result
 
-    def _dataset(self, space: GraphSpace, found: Found, steps: int) -> xr.Dataset:
+    def _dataset(self, space: GraphSpace, found: Found, best: np.ndarray, steps: int) -> xr.Dataset:
         cells, graphs, weights = self._cells, found.graphs, found.probabilities
-        best = np.argsort(-found.scores[:, 0], kind="stable")[:_KEPT_MODELS]
         likeliest = np.argsort(-weights, kind="stable")
         averaged = likeliest[: min(20_000, np.searchsorted(weights[likeliest].cumsum(), 0.9999) + 1)]
         expected = np.zeros(len(cells))
@@ -139,7 +154,8 @@ def search(
     *,
     homologous: Sequence[Sequence[str]] | None = None,
     given: Any = None,
-    prior_scale: float = 1.0,
+    prior_scale: PriorScale = "adaptive",
+    graph_prior: str = "edges",
     method: str = "auto",
     max_steps: int = 32_000,
     executor: Any = None,
@@ -154,7 +170,10 @@ def search(
     homologous : list of list of str, optional
         Groups of variables on one scale, whose edges may be coloured. Without it, only black graphs.
     given, prior_scale
-        As for `QuasiSymmetric`.
+        As for `QuasiSymmetric`. A fixed scale favours independence among variables of many levels.
+    graph_prior : {"edges", "models"}
+        "edges" gives each edge probability one half, which its colourings share. "models" makes every
+        distinct model equally likely, and so favours edges that can be coloured.
     method : {"auto", "exhaustive", "stochastic"}
         "auto" is exhaustive where that takes about a minute or less.
     max_steps : int
@@ -173,7 +192,7 @@ def search(
     >>> round(float(found.edge_probabilities.loc["defect", "health"]), 2)
     1.0
     """
-    subject = GraphSearch(table, homologous=homologous, given=given, prior_scale=prior_scale)
+    subject = GraphSearch(table, homologous=homologous, given=given, prior_scale=prior_scale, graph_prior=graph_prior)
     method = one_of("method", method, ("auto", "exhaustive", "stochastic"))
     return subject.run(
         method, whole_number("max_steps", max_steps, 100), resolve_seed(random_seed), executor, progressbar

@@ -8,10 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from crossbayes.diagnostics.checks import Check, Diagnosis
+from crossbayes.diagnostics.predictive import LEVEL
 from crossbayes.models.loglinear.correction import MAX_DRIFT
 from crossbayes.models.loglinear.findings import spell_independences
 from crossbayes.models.loglinear.graph import spell_edges
 from crossbayes.models.loglinear.quasi_symmetric import QuasiSymmetric
+from crossbayes.models.loglinear.search_findings import edge_sentences, edge_verdicts, spell_probability
 from crossbayes.models.loglinear.space import ABSENT, BLACK
 from crossbayes.models.loglinear.weighing import MAX_EDGE_ERROR
 from crossbayes.models.result import Plots, Result
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 
 _COLOURS = ("red", "blue", "green", "orange", "purple")
 _LEAST_REWEIGHED = 0.9
+_MAX_MOVE = 0.25
 
 
 class Search(Result["GraphSearch"]):
@@ -59,7 +62,7 @@ class Search(Result["GraphSearch"]):
         }
 
     def best(self, rank: int = 0) -> QuasiSymmetric:
-        """Give the model with the highest evidence, or the one at another row of `summary`, ready to fit."""
+        """Give the most probable model, or the one at another row of `summary`, ready to fit."""
         if whole_number("rank", rank, 0) >= self._found.sizes["model"]:
             raise InputError(
                 f"Only the best {self._found.sizes['model']:,} models are kept; rank counts from 0."
@@ -113,7 +116,7 @@ class Search(Result["GraphSearch"]):
         return self.table.counts.copy(data=values).rename(None)
 
     def diagnose(self) -> Diagnosis:
-        """Check that the walks agree, and that Laplace's method ranks the best models as sampling does."""
+        """Check the walks, Laplace's method, the best model's fit, and how edges move with the prior."""
         found = self._found
         if self.settings["method"] == "exhaustive":
             checks = [
@@ -134,7 +137,7 @@ class Search(Result["GraphSearch"]):
             )
             advice = "Try a larger max_steps=, or fewer variables."
             checks = [Check("convergence", "sampler", error <= MAX_EDGE_ERROR, error, detail, advice)]
-        return Diagnosis([*checks, self._laplace_check()])
+        return Diagnosis([*checks, self._laplace_check(), self._fit_check(), self._prior_check()])
 
     def _laplace_check(self) -> Check:
         spot_check = self.idata["spot_check"]
@@ -152,24 +155,85 @@ class Search(Result["GraphSearch"]):
         )
         return Check("laplace", "sampler", reweighed >= _LEAST_REWEIGHED, drift, detail, advice)
 
+    def _fit_check(self) -> Check:
+        p_value = float(self.idata["robustness"]["fit"]) if self._is_checked else np.nan
+        if np.isnan(p_value):
+            return Check("posterior_predictive", "model", None, p_value, "The best model's fit was not checked.")
+        detail = (
+            f"{p_value:.1%} of the tables drawn from the best model lie as far from it as the data do, by G² "
+            f"(at least {LEVEL:.0%} needed)."
+        )
+        advice = "An association may be missing from it"
+        advice += "; look at best().fit().plot()." if self.model.prior.adaptive else ": try prior_scale='adaptive'."
+        return Check("posterior_predictive", "model", p_value >= LEVEL, p_value, detail, advice)
+
+    def _prior_check(self) -> Check:
+        chances, others = self._chances, self._other_chances
+        if others is None:
+            return Check("prior_sensitivity", "prior", None, np.nan, "No other prior was tried; rerun() does.")
+        moves = others.sub(chances, axis=0).abs()
+        edge, prior = moves.stack().idxmax()
+        detail = (
+            f"The edge that moves most with the prior is {edge}: its probability is "
+            f"{spell_probability(chances[edge])}, and {spell_probability(others.loc[edge, prior])} when the "
+            f"prior is {prior}."
+        )
+        largest = float(moves.loc[edge, prior])
+        advice = "See edges() for each edge under each prior."
+        return Check("prior_sensitivity", "prior", largest <= _MAX_MOVE, largest, detail, advice)
+
+    @property
+    def _is_checked(self) -> bool:
+        """Whether the fit and the prior were checked, which a saved search of format 1 may lack."""
+        return "robustness" in self.idata.children
+
+    @property
+    def _chances(self) -> pd.Series:
+        return pd.Series(self._found["edge_probability"].to_numpy(), self._edge_names()).clip(upper=1)
+
+    @property
+    def _other_chances(self) -> pd.DataFrame | None:
+        if not self._is_checked:
+            return None
+        return self.idata["robustness"]["edge_probability"].to_pandas().T.set_axis(self._edge_names())
+
+    @property
+    def _testable(self) -> pd.Series:
+        known = self.idata["robustness"]["testable"].to_numpy() if self._is_checked else True
+        return pd.Series(known, self._edge_names())
+
+    @property
+    def _trusted(self) -> bool:
+        checks = self.diagnose()
+        return self._is_checked and checks.ok and checks.model_ok
+
+    def edges(self) -> pd.DataFrame:
+        """Give each edge's ``probability`` and ``verdict``, and its probability under other priors.
+
+        An edge is "present" from 0.9, unless another prior puts it under 0.5. It is "absent" up to 0.1, if
+        no other prior puts it over 0.25 and the search passes its checks. Otherwise it is "undecided".
+
+        Examples
+        --------
+        >>> cb.search(cb.datasets.load("vision_women"), random_seed=1).edges()["verdict"].to_dict()
+        {'right–left': 'present'}
+        """
+        chances, others = self._chances, self._other_chances
+        verdicts = edge_verdicts(chances, others, self._testable, self._trusted)
+        frame = pd.DataFrame({"probability": chances, "verdict": verdicts})
+        return (frame if others is None else frame.join(others.add_prefix("prior "))).rename_axis("edge")
+
     def findings(self) -> list[str]:
-        """Name the best graph and the edges that are in doubt."""
-        top, found = self.summary(top=1).iloc[0], self._found
-        sentences = [
-            f"Of {int(found['n_models']):,} distinct models scored, the best has probability "
-            f"{top['probability']:.2f}: {top['edges']}."
-        ]
-        if statements := spell_independences(self.best().graph):
-            sentences.append(f"In it, {'; '.join(statements[:4])}{'; and more' * (len(statements) > 4)}.")
-        chances = pd.Series(found["edge_probability"].to_numpy(), self._edge_names())
-        if len(sure := chances[chances >= 0.95]):
-            sentences.append(f"Edges with probability 0.95 or more: {listing(sure.index)}.")
-        if len(
-            doubtful := chances[chances.between(0.2, 0.95, inclusive="left")].sort_values(ascending=False)
-        ):
+        """Say which edges are present, absent or in doubt, and name the best graph."""
+        top, several = self.summary(top=1).iloc[0], len(self.table.variables) > 2
+        sentences = edge_sentences(self.edges(), self._testable, several, self._trusted)
+        if several or self.model.homologous:
             sentences.append(
-                f"Edges in doubt: {listing(f'{edge} ({chance:.2f})' for edge, chance in doubtful.items())}."
+                f"Of {int(self._found['n_models']):,} distinct models scored, the best has probability "
+                f"{spell_probability(top['probability'])}: {top['edges']}."
             )
+        if self._fit_check().passed is False:
+            sentences.append("The best model does not fit the data, so it may lack an association.")
         return sentences
 
     def _plots(self) -> Plots:
@@ -182,13 +246,13 @@ class Search(Result["GraphSearch"]):
                 lambda: plot_edges(self.edge_probabilities),
             ),
             "graph": (
-                "The graph with the highest evidence.",
+                "The most probable graph.",
                 lambda: plot_graph(graph.nodes, graph.edges, "The best graph"),
             ),
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = {"The best graphs": self.summary(top=10)}
+        tables = {"Each edge, under other priors too": self.edges(), "The best graphs": self.summary(top=10)}
         if 0 < len(same := self.same_colour_probabilities) <= 10:
             tables["The probability that two edges share a colour"] = same.round(3).rename_axis("edge")
         return tables

@@ -1,5 +1,6 @@
 """The graphs that a search ranges over, and their evidence by Laplace's method."""
 
+import functools
 import itertools
 import math
 import threading
@@ -13,8 +14,10 @@ from crossbayes.inference.kernel import compiled
 from crossbayes.models.cells import Cells
 from crossbayes.models.loglinear.design import check_design_size, group_indicators, independent_basis
 from crossbayes.models.loglinear.graph import complete_sets, graph_blocks
-from crossbayes.models.loglinear.kernel import data_arrays, find_mode
-from crossbayes.models.loglinear.terms import Block, Coding
+from crossbayes.models.loglinear.kernel import data_arrays
+from crossbayes.models.loglinear.laplace import find_mode
+from crossbayes.models.loglinear.prior import Prior
+from crossbayes.models.loglinear.terms import Block, Coding, in_order
 
 Graph = tuple[int, ...]
 """The state of each free edge: absent, black, or a colour, numbered from the first edge that has it."""
@@ -26,8 +29,11 @@ _library_lock = threading.Lock()
 
 
 @compiled
-def _orthonormalise(columns: np.ndarray) -> int:
-    """Gram–Schmidt on the rows, in place, to length √K. Give the rank; the basis is in the first rows."""
+def _orthonormalise(columns: np.ndarray, chosen: np.ndarray) -> int:
+    """Gram–Schmidt on the rows, in place, to length √K. Give the rank.
+
+    The basis is in the first rows, and the first entries of ``chosen`` say where those came from.
+    """
     rank, cells = 0, columns.shape[1]
     for j in range(len(columns)):
         row = columns[j]
@@ -39,13 +45,29 @@ def _orthonormalise(columns: np.ndarray) -> int:
         if square > 1e-12:
             for c in range(cells):
                 columns[rank, c] = row[c] / np.sqrt(square)
+            chosen[rank] = chosen[j]
             rank += 1
     return rank
 
 
 @compiled
+def _scales(chosen: np.ndarray, terms: np.ndarray, wholes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the ``medians`` and ``owners`` of `Scales` for some rows of the library."""
+    medians, owners, start = np.empty(len(chosen)), np.empty(len(chosen), dtype=np.int64), 0
+    for stop in range(1, len(chosen) + 1):
+        if stop == len(chosen) or terms[chosen[stop]] != terms[chosen[start]]:
+            for j in range(start, stop):
+                owners[j] = terms[chosen[j]]
+                medians[j] = wholes[chosen[j]] / (np.sqrt(stop - start) if owners[j] >= 0 else 1.0)
+            start = stop
+    return medians, owners
+
+
+@compiled
 def _score(
     library: np.ndarray,
+    terms: np.ndarray,
+    wholes: np.ndarray,
     picks: np.ndarray,
     ends: np.ndarray,
     orthogonal: bool,
@@ -53,7 +75,6 @@ def _score(
     counts: np.ndarray,
     groups: np.ndarray,
     totals: np.ndarray,
-    scale: float,
     weights: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give each model's evidence, rank and fingerprint, and the weighted sum of their expected counts."""
@@ -65,8 +86,10 @@ def _score(
         for j in range(len(chosen)):
             for c in range(cells):
                 columns[j, c] = library[chosen[j], c]
-        rank = len(chosen) if orthogonal else _orthonormalise(columns)
-        out[m, 0], out[m, 1] = find_mode(columns[:rank], counts, groups, totals, scale, means)[2], rank
+        rank = len(chosen) if orthogonal else _orthonormalise(columns, chosen)
+        medians, owners = _scales(chosen[:rank], terms, wholes)
+        out[m, 0] = find_mode(columns[:rank], counts, groups, totals, medians, owners, means)[-1]
+        out[m, 1] = rank
         for j in range(rank):
             out[m, 2] += dot(columns, j * cells, probe, 0, cells) ** 2 / cells
         for c in range(cells):
@@ -74,12 +97,19 @@ def _score(
     return out, averaged
 
 
+@functools.cache
+def _bell(size: int) -> int:
+    """Count the partitions of a set."""
+    return sum(math.comb(size - 1, k) * _bell(k) for k in range(size)) if size else 1
+
+
 class GraphSpace:
     """All graphs on a table's variables, with colours allowed within homologous groups."""
 
-    def __init__(self, cells: Cells, homologous: Sequence[Sequence[str]], scale: float) -> None:
+    def __init__(self, cells: Cells, homologous: Sequence[Sequence[str]], prior: Prior, graph_prior: str) -> None:
         table = cells.table
-        self.cells, self.scale, self.size = cells, scale, len(table.variables)
+        self.cells, self.prior, self.size = cells, prior, len(table.variables)
+        self._share_edges = graph_prior == "edges"
         self.fixed = list(itertools.combinations(cells.given_axes, 2))
         self.pairs = [pair for pair in itertools.combinations(range(self.size), 2) if pair not in self.fixed]
         group_of = {table.axis(name): k for k, group in enumerate(homologous) for name in group}
@@ -94,16 +124,28 @@ class GraphSpace:
         self._probe = np.random.default_rng(0).standard_normal(len(cells))
         self._library, self._used = np.empty((64, len(cells))), 0
         self._rows: dict[Any, list[int]] = {}
+        # For each row: its term if that learns a size, else -1; and the term's `Prior.whole_scale`.
+        self._terms, self._wholes = np.empty(0, dtype=np.int64), np.empty(0)
 
     def count(self) -> int:
         """Count the graphs."""
         total = 2 ** self.families.count(None)
         for family in set(self.families) - {None}:
-            edges, bell = self.families.count(family), [1]
-            for n in range(edges):
-                bell.append(sum(math.comb(n, k) * bell[k] for k in range(n + 1)))
-            total *= sum(math.comb(edges, k) * 2 ** (edges - k) * bell[k] for k in range(edges + 1))
+            edges = self.families.count(family)
+            total *= sum(math.comb(edges, k) * 2 ** (edges - k) * _bell(k) for k in range(edges + 1))
         return total
+
+    def log_priors(self, graphs: np.ndarray) -> np.ndarray:
+        """Give each row's log prior, less a constant: a set of edges' colourings share its probability."""
+        logs = np.zeros(len(graphs))
+        for family in set(self.families) - {None} if self._share_edges else ():
+            edges = [k for k, own in enumerate(self.families) if own == family]
+            # A colouring is a partition of the edges with black as one more part. Between two-level
+            # variables the black edges are just those that are alone in their part.
+            extra = not self._binary[edges[0]]
+            shares = np.array([math.log(_bell(present + extra)) for present in range(len(edges) + 1)])
+            logs -= shares[(graphs[:, edges] != ABSENT).sum(axis=1)]
+        return logs
 
     def choices(self, graph: Sequence[int], edge: int) -> list[int]:
         """List the states open to an edge, given the others. The last colour is a new one."""
@@ -168,29 +210,32 @@ class GraphSpace:
             )
         rows = self._rows[key] = list(range(self._used, self._used + len(columns)))
         self._library[rows] = columns / np.sqrt((columns**2).mean(axis=1, keepdims=True))
+        order = len(block.terms[0])
+        self._terms = np.append(self._terms, np.full(len(rows), self._used if self.prior.learns(order) else -1))
+        self._wholes = np.append(self._wholes, np.full(len(rows), self.prior.whole_scale(order, len(block.terms))))
         self._used += len(columns)
         return rows
 
-    def _columns(self, graphs: Sequence[Graph]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Give the library, the graphs' rows of it one graph after another, and where each graph's end."""
+    def _columns(self, graphs: Sequence[Graph]) -> tuple[np.ndarray, ...]:
+        """Give the library and its priors, the graphs' rows of it one after another, and where each ends."""
         picks: list[int] = []
         ends = []
         with _library_lock:
             for graph in graphs:
                 start = len(picks)
                 if max(graph) > BLACK:
-                    keys: Sequence[Any] = graph_blocks(self.size, self.edges(graph))
+                    keys: Sequence[Any] = in_order(graph_blocks(self.size, self.edges(graph)))
                 else:
                     keys = complete_sets(self.size, [*self.fixed, *itertools.compress(self.pairs, graph)])
                 for key in keys:
                     picks += self._rows[key] if key in self._rows else self._block_rows(key)
                 check_design_size(len(self.cells), len(picks) - start)
                 ends.append(len(picks))
-            return self._library, np.array(picks, dtype=np.int64), np.array(ends)
+            return self._library, self._terms, self._wholes, np.array(picks, dtype=np.int64), np.array(ends)
 
     def score(
         self, graphs: Sequence[Graph], weights: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give each graph's log evidence, parameters and fingerprint, and the weighted expected counts."""
         weights = np.zeros(len(graphs)) if weights is None else weights
-        return _score(*self._columns(graphs), self._orthogonal, self._probe, *self._data, self.scale, weights)
+        return _score(*self._columns(graphs), self._orthogonal, self._probe, *self._data, weights)

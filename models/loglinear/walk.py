@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from crossbayes.inference.seeds import stream
 from crossbayes.models.loglinear.space import ABSENT, BLACK, Graph, GraphSpace
 from crossbayes.tables.errors import InputError
@@ -39,7 +41,7 @@ def walk_leg(space: GraphSpace, walk: Walk, steps: int, seed: int) -> Walk:
             except InputError:  # past the limit on a model's size
                 return plain, -math.inf
         # Graphs that give one model share its weight, so that it counts once.
-        return plain, found[0] - math.log(copies)
+        return plain, found[0] + space.log_priors(np.array([plain]))[0] - math.log(copies)
 
     rng, graph, visits = stream(seed), walk.graph, Counter[Graph]()
     plain, weight = log_weight(graph)

@@ -58,11 +58,12 @@ def weigh_all(space: GraphSpace, executor: Any, progressbar: bool) -> Found:
             advance(len(parts) * batch)
     states, scores = np.array(graphs, dtype=np.int16), np.concatenate(parts)
     kept, _ = _distinct(states, scores)
-    return Found(states[kept], scores[kept], softmax(scores[kept, 0]), np.zeros(len(space.pairs)), 1.0)
+    probabilities = softmax(scores[kept, 0] + space.log_priors(states[kept]))
+    return Found(states[kept], scores[kept], probabilities, np.zeros(len(space.pairs)), 1.0)
 
 
 def _estimate(
-    known: dict[Graph, tuple[float, ...]], scored_before: int, visits: list[Counter[Graph]]
+    space: GraphSpace, known: dict[Graph, tuple[float, ...]], scored_before: int, visits: list[Counter[Graph]]
 ) -> Found:
     """Weigh the models known before this round exactly, and the others by their visits.
 
@@ -77,7 +78,8 @@ def _estimate(
     for row, chain in zip(frequencies, visits, strict=True):
         np.add.at(row, [model_of[graph] for graph in chain], np.array(list(chain.values())) / chain.total())
     coverage = frequencies[:, old].sum(axis=1, keepdims=True)
-    estimates = np.where(old, coverage * softmax(np.where(old, scores[kept, 0], -np.inf)), frequencies)
+    logs = scores[kept, 0] + space.log_priors(states[kept])
+    estimates = np.where(old, coverage * softmax(np.where(old, logs, -np.inf)), frequencies)
     # The error comes from the raw visits: chains stuck apart would agree on the exact weights they share.
     errors = (frequencies @ (states[kept] != ABSENT)).std(axis=0, ddof=1) / np.sqrt(len(visits))
     return Found(states[kept], scores[kept], estimates.mean(axis=0), errors, float(coverage.mean()))
@@ -107,6 +109,6 @@ def weigh_by_walks(
                 done += leg
                 advance(done, f"({len(known):,} scored)")
             if scored_before:
-                found = _estimate(known, scored_before, visits)
+                found = _estimate(space, known, scored_before, visits)
                 if done >= max_steps or found.edge_errors.max() <= MAX_EDGE_ERROR / 2:
                     return found, done

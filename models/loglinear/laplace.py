@@ -1,0 +1,226 @@
+"""The posterior mode of a log-linear model, and Laplace's approximation to its evidence."""
+
+import math
+
+import numpy as np
+
+from crossbayes.inference.dot import dot
+from crossbayes.inference.kernel import compiled
+from crossbayes.models.loglinear.kernel import log_posterior
+
+_MAX_NEWTON_STEPS = 200
+_MAX_ROUNDS = 30
+_SETTLED = 0.1  # in a term's log size
+_LOWEST, _HIGHEST = -5.0, 9.0  # log sizes worth summing over, in prior standard deviations
+
+
+@compiled
+def _cholesky_of_curvature(
+    columns: np.ndarray,
+    means: np.ndarray,
+    groups: np.ndarray,
+    totals: np.ndarray,
+    scales: np.ndarray,
+    lower: np.ndarray,
+) -> None:
+    size, cells = columns.shape
+    centred, averages = np.empty((size, cells)), np.empty(len(totals))
+    roots = np.sqrt(means)
+    for j in range(size):
+        column, row = columns[j], centred[j]
+        if len(totals) == 1:
+            average = dot(means, 0, column, 0, cells) / totals[0]
+            for c in range(cells):
+                row[c] = roots[c] * (column[c] - average)
+        else:
+            averages[:] = 0
+            for c in range(cells):
+                averages[groups[c]] += means[c] * column[c] / max(totals[groups[c]], 1)
+            for c in range(cells):
+                row[c] = roots[c] * (column[c] - averages[groups[c]])
+        for k in range(j + 1):
+            total = dot(centred, j * cells, centred, k * cells, cells)
+            total -= dot(lower, j * size, lower, k * size, k)
+            lower[j, k] = total / lower[k, k] if k < j else np.sqrt(max(total, 0) + 1 / scales[j] ** 2)
+
+
+@compiled
+def _first_step(
+    columns: np.ndarray,
+    counts: np.ndarray,
+    groups: np.ndarray,
+    totals: np.ndarray,
+    means: np.ndarray,
+    gradient: np.ndarray,
+) -> np.ndarray:
+    """Set up weighted least squares on the log counts. Give each group's weight."""
+    size, cells = columns.shape
+    centres, weights, start = np.zeros(len(totals)), np.zeros(len(totals)), np.empty(cells)
+    for c in range(cells):
+        means[c] = counts[c] + 0.5
+        start[c] = np.log(means[c])
+        centres[groups[c]] += means[c] * start[c]
+        weights[groups[c]] += means[c]
+    for c in range(cells):
+        start[c] = means[c] * (start[c] - centres[groups[c]] / weights[groups[c]])
+    for j in range(size):
+        gradient[j] = dot(columns, j * cells, start, 0, cells)
+    return weights
+
+
+@compiled
+def _climb(
+    columns: np.ndarray,
+    counts: np.ndarray,
+    groups: np.ndarray,
+    totals: np.ndarray,
+    scales: np.ndarray,
+    beta: np.ndarray,
+    means: np.ndarray,
+    lower: np.ndarray,
+    afresh: bool,
+    tolerance: float,
+) -> float:
+    """Move ``beta`` to the mode by Newton's method, and give Laplace's log evidence at these scales."""
+    size = len(beta)
+    trial, gradient, step = np.zeros(size), np.zeros(size), np.zeros(size)
+    value, weights, gain = -np.inf, totals, 0.0
+    if afresh:
+        weights = _first_step(columns, counts, groups, totals, means, gradient)
+    else:
+        value = log_posterior(columns, counts, groups, totals, scales, beta, gradient, means)
+    for iteration in range(_MAX_NEWTON_STEPS):
+        first = afresh and iteration == 0
+        _cholesky_of_curvature(columns, means, groups, weights if first else totals, scales, lower)
+        gain = 0.0
+        for j in range(size):
+            step[j] = (gradient[j] - dot(lower, j * size, step, 0, j)) / lower[j, j]
+            gain += step[j] ** 2 / 2
+        if not first and gain < tolerance:
+            break
+        for j in range(size - 1, -1, -1):
+            step[j] /= lower[j, j]
+            for i in range(j):
+                step[i] -= lower[j, i] * step[j]
+        length, slack = 1.0, 0.0 if first else 1e-12 * abs(value)
+        for _ in range(60):
+            for j in range(size):
+                trial[j] = beta[j] + length * step[j]
+            tried = log_posterior(columns, counts, groups, totals, scales, trial, gradient, means)
+            if tried >= value - slack:
+                break
+            length /= 2
+        value = tried
+        for j in range(size):
+            beta[j] = trial[j]
+    for j in range(size):
+        value -= math.log(scales[j] * lower[j, j])
+    return value + gain
+
+
+@compiled
+def _likelihood_of_term(
+    lower: np.ndarray, beta: np.ndarray, start: int, stop: int, scale: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give a term's likelihood, the rest integrated out, as precisions and squared pulls along its axes."""
+    size, width = len(beta), stop - start
+    inverse = np.zeros((width, size))
+    for k in range(width):
+        row = inverse[k]
+        for j in range(start + k, size):
+            known = dot(lower, j * size + start, row, start, j - start)
+            row[j] = ((j == start + k) - known) / lower[j, j]
+    covariance = np.empty((width, width))
+    for i in range(width):
+        for k in range(i + 1):
+            covariance[i, k] = covariance[k, i] = dot(inverse, i * size, inverse, k * size, size)
+    precisions, pulls = np.empty(width), np.zeros(width)
+    if width == 1:
+        precisions[0], pulls[0] = 1 / covariance[0, 0], beta[start]
+    else:
+        variances, axes = np.linalg.eigh(covariance)
+        for i in range(width):
+            precisions[i] = 1 / max(variances[i], 1e-300)
+            for k in range(width):
+                pulls[i] += axes[k, i] * beta[start + k]
+    for i in range(width):
+        pulls[i] = (pulls[i] * precisions[i]) ** 2
+        precisions[i] = max(precisions[i] - 1 / scale**2, 0.0)
+    return precisions, pulls
+
+
+@compiled
+def _log_gain(precisions: np.ndarray, pulls: np.ndarray, variance: float) -> float:
+    """Give the log evidence that a term adds at one prior variance, less a constant."""
+    total, product = 0.0, 1.0
+    for i in range(len(pulls)):
+        # Written as a loss from the flat prior where it can be, since the gain itself may be huge.
+        factor = 1 + variance * precisions[i]
+        total += -pulls[i] / (precisions[i] * factor) if precisions[i] > 1 else pulls[i] * variance / factor
+        product *= factor
+        if product > 1e200:
+            total, product = total - math.log(product), 1.0
+    return (total - math.log(product)) / 2
+
+
+@compiled
+def _sum_over_sizes(
+    precisions: np.ndarray, pulls: np.ndarray, median: float, scale: float
+) -> tuple[float, float, float]:
+    """Give how far a term's size, summed out, moves the log evidence; and the log size's mean and sd."""
+    step = 1.6 / math.sqrt(2 * len(pulls) + 4)
+    logs = np.empty(int((_HIGHEST - _LOWEST) / step))
+    variance, growth, peak = median**2 * math.exp(2 * _LOWEST), math.exp(2 * step), -np.inf
+    for k in range(len(logs)):
+        logs[k] = _log_gain(precisions, pulls, variance) - (_LOWEST + k * step) ** 2 / 2
+        variance, peak = variance * growth, max(peak, logs[k])
+    total = first = second = 0.0
+    for k in range(len(logs)):
+        if logs[k] > peak - 15:
+            weight, at = math.exp(logs[k] - peak), _LOWEST + k * step
+            total, first, second = total + weight, first + weight * at, second + weight * at**2
+    moved = peak + math.log(total * step / math.sqrt(2 * math.pi)) - _log_gain(precisions, pulls, scale**2)
+    return moved, first / total, math.sqrt(max(second / total - (first / total) ** 2, step**2 / 4))
+
+
+@compiled
+def find_mode(
+    columns: np.ndarray,
+    counts: np.ndarray,
+    groups: np.ndarray,
+    totals: np.ndarray,
+    medians: np.ndarray,
+    owners: np.ndarray,
+    means: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
+    """Give the mode, the curvature's Cholesky factor, the scales, their logs' spread, and the log evidence.
+
+    ``medians`` and ``owners`` are those of `Scales`, and ``means`` is filled with the expected counts.
+    Each learned size is summed out in turn, with the others at their posterior means on the log scale.
+    """
+    size = len(columns)
+    beta, lower, spreads = np.zeros(size), np.zeros((size, size)), np.zeros(size)
+    scales, proposed, tolerance, value = np.empty(size), np.empty(size), 1e-8, 0.0
+    for j in range(size):
+        proposed[j] = medians[j]
+        if owners[j] >= 0:
+            tolerance = 1e-4
+    for rounds in range(_MAX_ROUNDS):
+        for j in range(size):
+            scales[j] = proposed[j]
+        value = _climb(columns, counts, groups, totals, scales, beta, means, lower, rounds == 0, tolerance)
+        start, change = 0, 0.0
+        for stop in range(1, size + 1):
+            if stop < size and owners[stop] == owners[start]:
+                continue
+            if owners[start] >= 0:
+                precisions, pulls = _likelihood_of_term(lower, beta, start, stop, scales[start])
+                moved, mean, spread = _sum_over_sizes(precisions, pulls, medians[start], scales[start])
+                value += moved
+                change = max(change, abs(mean - math.log(scales[start] / medians[start])))
+                for j in range(start, stop):
+                    proposed[j], spreads[j] = medians[j] * math.exp(mean), spread
+            start = stop
+        if change < _SETTLED:
+            break
+    return beta, lower, scales, spreads, value
