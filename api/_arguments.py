@@ -53,6 +53,13 @@ def _header(text: str) -> bool | int:
     return int(text) if text.isdecimal() else _flag(text)
 
 
+def _prior_scale(text: str) -> float | str:
+    try:
+        return text if text == "adaptive" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number or 'adaptive', not {text!r}") from None
+
+
 def numbers(text: str) -> list[float]:
     """Read numbers separated by commas."""
     return [float(number) for number in names(text)]
@@ -204,7 +211,11 @@ def make_parser() -> argparse.ArgumentParser:
         type=_prior_scale,
         help="of the coefficients: a number or 'adaptive' (default: 1 for a model, adaptive for a search)",
     )
-    add("--graph-prior", choices=("edges", "models"), help="what a search takes as equally likely (default edges)")
+    add(
+        "--graph-prior",
+        choices=("edges", "models"),
+        help="what a search takes as equally likely (default edges)",
+    )
     add("--max-steps", type=int, metavar="N", help="of each walk in a stochastic search")
 
     for each in (linkset, loglinear):

@@ -32,6 +32,7 @@ _READING = (
     "encoding",
     "sheet",
 )
+_SEARCHING = ("max_steps", "graph_prior")
 _SAMPLING = ("draws", "tune", "chains", "cores", "thin", "target_accept", "sampler")
 
 
@@ -220,11 +221,11 @@ def loglinear(arguments: Namespace) -> tuple[Any, Output]:
         if arguments.mle:
             raise InputError("--mle needs a model: give --formula or --edge.")
         found = cb.search(
-            table, homologous=table.homologous, **options, **_given(arguments, "max_steps"), **_run(arguments)
+            table, homologous=table.homologous, **options, **_given(arguments, *_SEARCHING), **_run(arguments)
         )
         return found, _output(found)
     _refuse(
-        arguments, ("max_steps", "edge") if arguments.formula is not None else ("max_steps",), "to this model"
+        arguments, (*_SEARCHING, "edge") if arguments.formula is not None else _SEARCHING, "to this model"
     )
     model = (
         cb.QuasiSymmetric(table, arguments.edge, **options)

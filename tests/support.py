@@ -65,6 +65,7 @@ MODELS = {
         load("gss_abortion"), dict.fromkeys(ABORTION, "red") | {("rape", "death_penalty"): None}
     ),
     "loglinear": lambda: cb.LogLinear(load("vision_women"), "quasi_symmetry"),
+    "adaptive": lambda: cb.LogLinear(load("religion"), ".^2", prior_scale="adaptive"),
 }
 
 

@@ -69,7 +69,9 @@ class Prior:
 
     def __str__(self) -> str:
         if not self.adaptive:
-            return f"Normal(0, {self.scale:g}²) on each coefficient of an orthonormal basis scaled to X′X = K·I"
+            return (
+                f"Normal(0, {self.scale:g}²) on each coefficient of an orthonormal basis scaled to X′X = K·I"
+            )
         return (
             "adaptive: each interaction learns its own size, a root mean square on the log scale that is "
             f"log-normal around {self.median_size(2):g} for two-way terms and a third as large for each "
@@ -102,4 +104,6 @@ class Scales:
 
     def at(self, sizes: np.ndarray) -> np.ndarray:
         """Give each coefficient's scale, for each row of sizes."""
-        return self.medians * np.column_stack([sizes / self.median_sizes, np.ones(len(sizes))])[:, self.owners]
+        return (
+            self.medians * np.column_stack([sizes / self.median_sizes, np.ones(len(sizes))])[:, self.owners]
+        )

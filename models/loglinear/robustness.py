@@ -1,4 +1,4 @@
-"""What a search's edge probabilities do not show: how they move with the prior, and if its best model fits."""
+"""How a search's edge probabilities move with the prior, and whether its best model fits."""
 
 from collections.abc import Mapping
 
@@ -50,7 +50,9 @@ def _can_be_told(space: GraphSpace, pair: tuple[int, int]) -> bool:
     return any(span.order == 2 for span in design.spans)
 
 
-def robustness(space: GraphSpace, others: Mapping[str, GraphSpace], found: Found, best: int, seed: int) -> xr.Dataset:
+def robustness(
+    space: GraphSpace, others: Mapping[str, GraphSpace], found: Found, best: int, seed: int
+) -> xr.Dataset:
     """Give ``edge_probability`` under the other priors, ``testable`` edges, and the best model's ``fit``."""
     graphs = _rescored(space, found)
     # The leading graphs give the movement, which is added to the probabilities from all graphs.

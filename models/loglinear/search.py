@@ -35,7 +35,13 @@ class GraphSearch(Subject):
     """The specification of a search. The defaults are those of a saved search that records no others."""
 
     def __init__(
-        self, table: Any, *, homologous: Any = None, given: Any = None, prior_scale: PriorScale = 1.0, graph_prior: str = "models"
+        self,
+        table: Any,
+        *,
+        homologous: Any = None,
+        given: Any = None,
+        prior_scale: PriorScale = 1.0,
+        graph_prior: str = "models",
     ) -> None:
         super().__init__(table)
         self.homologous = homologous_groups(homologous, self.table.variables)
@@ -114,7 +120,9 @@ class GraphSearch(Subject):
             groups = {
                 "search": self._dataset(space, found, best[:_KEPT_MODELS], steps),
                 "spot_check": spot_check,
-                "robustness": robustness(space, self._other_spaces(), found, best[0], child_seed(seed, "fit")),
+                "robustness": robustness(
+                    space, self._other_spaces(), found, best[0], child_seed(seed, "fit")
+                ),
             }
         result = Search(self, xr.DataTree.from_dict(groups), Record(seed, settings))
         result._warn_if_unreliable()
@@ -192,7 +200,9 @@ def search(
     >>> round(float(found.edge_probabilities.loc["defect", "health"]), 2)
     1.0
     """
-    subject = GraphSearch(table, homologous=homologous, given=given, prior_scale=prior_scale, graph_prior=graph_prior)
+    subject = GraphSearch(
+        table, homologous=homologous, given=given, prior_scale=prior_scale, graph_prior=graph_prior
+    )
     method = one_of("method", method, ("auto", "exhaustive", "stochastic"))
     return subject.run(
         method, whole_number("max_steps", max_steps, 100), resolve_seed(random_seed), executor, progressbar

@@ -8,7 +8,9 @@ SURE = 0.9
 LEANING = 0.75  # how sure every other prior must be as well
 
 
-def edge_verdicts(chances: pd.Series, others: pd.DataFrame | None, testable: pd.Series, trusted: bool) -> pd.Series:
+def edge_verdicts(
+    chances: pd.Series, others: pd.DataFrame | None, testable: pd.Series, trusted: bool
+) -> pd.Series:
     """Call each edge "present", "absent" or "undecided".
 
     An edge is absent only if other priors agree and the search is ``trusted``: too wide a prior, or a best
@@ -26,25 +28,29 @@ def spell_probability(chance: float) -> str:
     return "over 0.99" if chance > 0.99 else "under 0.01" if chance < 0.01 else f"{chance:.2f}"
 
 
-def edge_sentences(edges: pd.DataFrame, testable: pd.Series, conditional: bool, trusted: bool) -> list[str]:
+def edge_sentences(edges: pd.DataFrame, testable: pd.Series, conditional: bool) -> list[str]:
     """Put the frame of `Search.edges` into sentences."""
     given = ", given the other variables" if conditional else ""
-    unsure = edges["verdict"] == "undecided"
-    # Only the other priors or a failed check can leave an edge of so extreme a probability undecided.
-    overruled = unsure & ~edges["probability"].between(1 - SURE, SURE, inclusive="neither")
-    reason = "another prior gives another answer" if trusted else "the search failed a check, or had none"
+    unsure = testable & (edges["verdict"] == "undecided")
+    extreme = ~edges["probability"].between(1 - SURE, SURE, inclusive="neither")
+    others = edges.filter(like="prior ")
+    disputed = (edges["probability"] >= SURE) | (others.max(axis=1) > 1 - LEANING)
+    unchecked = "it failed a check" if len(others.columns) else "it was saved unchecked (rerun() checks it)"
+    whether = f"cannot tell whether these are associated{given}"
     groups = {
         f"Associated{given}": edges["verdict"] == "present",
-        f"The data cannot tell whether these are associated{given}": unsure & testable & ~overruled,
-        f"The data cannot tell whether these are associated{given}, since {reason}": overruled & testable,
-        f"Evidence of no direct association, or one too small to see{given}": edges["verdict"] == "absent",
+        f"The data {whether}": unsure & ~extreme,
+        f"The data {whether}, since the answer depends on the prior": unsure & extreme & disputed,
+        f"This search {whether}, since {unchecked}": unsure & extreme & ~disputed,
+        f"Evidence of no direct association{given} (a very small one could hide)": edges["verdict"]
+        == "absent",
     }
     sentences = []
     for opening, members in groups.items():
         chances = edges["probability"][members].sort_values(ascending=False, kind="stable")
         if len(chances):
             named = [
-                f"{edge} ({'probability of an edge ' * (k == 0)}{spell_probability(chance)})"
+                f"{edge} ({'edge probability ' * (k == 0)}{spell_probability(chance)})"
                 for k, (edge, chance) in enumerate(chances.items())
             ]
             sentences.append(f"{opening}: {listing(named)}.")

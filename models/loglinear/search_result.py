@@ -10,7 +10,6 @@ import xarray as xr
 from crossbayes.diagnostics.checks import Check, Diagnosis
 from crossbayes.diagnostics.predictive import LEVEL
 from crossbayes.models.loglinear.correction import MAX_DRIFT
-from crossbayes.models.loglinear.findings import spell_independences
 from crossbayes.models.loglinear.graph import spell_edges
 from crossbayes.models.loglinear.quasi_symmetric import QuasiSymmetric
 from crossbayes.models.loglinear.search_findings import edge_sentences, edge_verdicts, spell_probability
@@ -18,7 +17,7 @@ from crossbayes.models.loglinear.space import ABSENT, BLACK
 from crossbayes.models.loglinear.weighing import MAX_EDGE_ERROR
 from crossbayes.models.result import Plots, Result
 from crossbayes.models.subject import keywords
-from crossbayes.tables.errors import InputError, listing, whole_number
+from crossbayes.tables.errors import InputError, whole_number
 
 if TYPE_CHECKING:
     from crossbayes.models.loglinear.search import GraphSearch  # noqa: F401
@@ -158,19 +157,25 @@ class Search(Result["GraphSearch"]):
     def _fit_check(self) -> Check:
         p_value = float(self.idata["robustness"]["fit"]) if self._is_checked else np.nan
         if np.isnan(p_value):
-            return Check("posterior_predictive", "model", None, p_value, "The best model's fit was not checked.")
+            return Check(
+                "posterior_predictive", "model", None, p_value, "The best model's fit was not checked."
+            )
         detail = (
             f"{p_value:.1%} of the tables drawn from the best model lie as far from it as the data do, by G² "
             f"(at least {LEVEL:.0%} needed)."
         )
         advice = "An association may be missing from it"
-        advice += "; look at best().fit().plot()." if self.model.prior.adaptive else ": try prior_scale='adaptive'."
+        advice += (
+            "; look at best().fit().plot()." if self.model.prior.adaptive else ": try prior_scale='adaptive'."
+        )
         return Check("posterior_predictive", "model", p_value >= LEVEL, p_value, detail, advice)
 
     def _prior_check(self) -> Check:
         chances, others = self._chances, self._other_chances
         if others is None:
-            return Check("prior_sensitivity", "prior", None, np.nan, "No other prior was tried; rerun() does.")
+            return Check(
+                "prior_sensitivity", "prior", None, np.nan, "No other prior was tried; rerun() does."
+            )
         moves = others.sub(chances, axis=0).abs()
         edge, prior = moves.stack().idxmax()
         detail = (
@@ -226,7 +231,7 @@ class Search(Result["GraphSearch"]):
     def findings(self) -> list[str]:
         """Say which edges are present, absent or in doubt, and name the best graph."""
         top, several = self.summary(top=1).iloc[0], len(self.table.variables) > 2
-        sentences = edge_sentences(self.edges(), self._testable, several, self._trusted)
+        sentences = edge_sentences(self.edges(), self._testable, several)
         if several or self.model.homologous:
             sentences.append(
                 f"Of {int(self._found['n_models']):,} distinct models scored, the best has probability "

@@ -106,7 +106,9 @@ def _bell(size: int) -> int:
 class GraphSpace:
     """All graphs on a table's variables, with colours allowed within homologous groups."""
 
-    def __init__(self, cells: Cells, homologous: Sequence[Sequence[str]], prior: Prior, graph_prior: str) -> None:
+    def __init__(
+        self, cells: Cells, homologous: Sequence[Sequence[str]], prior: Prior, graph_prior: str
+    ) -> None:
         table = cells.table
         self.cells, self.prior, self.size = cells, prior, len(table.variables)
         self._share_edges = graph_prior == "edges"
@@ -211,8 +213,12 @@ class GraphSpace:
         rows = self._rows[key] = list(range(self._used, self._used + len(columns)))
         self._library[rows] = columns / np.sqrt((columns**2).mean(axis=1, keepdims=True))
         order = len(block.terms[0])
-        self._terms = np.append(self._terms, np.full(len(rows), self._used if self.prior.learns(order) else -1))
-        self._wholes = np.append(self._wholes, np.full(len(rows), self.prior.whole_scale(order, len(block.terms))))
+        self._terms = np.append(
+            self._terms, np.full(len(rows), self._used if self.prior.learns(order) else -1)
+        )
+        self._wholes = np.append(
+            self._wholes, np.full(len(rows), self.prior.whole_scale(order, len(block.terms)))
+        )
         self._used += len(columns)
         return rows
 

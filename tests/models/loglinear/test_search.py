@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import numpy as np
@@ -13,7 +14,7 @@ EDGES = {"AC": 1.0, "BC": 1.0, "AE": 0.995, "BE": 0.958, "DE": 0.870, "AD": 0.71
 def test_the_reference_search_of_reinis_and_the_walk_that_agrees_with_it():
     reinis = external("reinis")
     table = cb.Table(reinis.values, dict(zip("ABCDEF", reinis.levels.values(), strict=True)))
-    found = cb.search(table, random_seed=1)
+    found = cb.search(table, prior_scale=1, random_seed=1)
     assert (found.settings["method"], int(found.idata["search"]["n_models"])) == ("exhaustive", 32_768)
     assert found.summary()["edges"][:2].tolist() == [
         "A–C, A–D, A–E, B–C, B–E, D–E",
@@ -23,7 +24,7 @@ def test_the_reference_search_of_reinis_and_the_walk_that_agrees_with_it():
     for a, b in itertools.combinations("ABCDEF", 2):
         chance = found.edge_probabilities.loc[b, a]
         assert chance == pytest.approx(EDGES[a + b], abs=0.02) if a + b in EDGES else chance <= 0.055
-    walked = cb.search(table, method="stochastic", random_seed=1)
+    walked = cb.search(table, prior_scale=1, method="stochastic", random_seed=1)
     np.testing.assert_allclose(walked.edge_probabilities, found.edge_probabilities, atol=0.05)
 
 
@@ -47,7 +48,7 @@ def test_walks_that_are_too_short_say_so():
 
 def test_the_colour_search_of_gss_policy_finds_model_c_or_better():
     table = load("gss_policy")
-    found = cb.search(table, homologous=[["environment", "old", "unemployment"]])
+    found = cb.search(table, homologous=[["environment", "old", "unemployment"]], prior_scale=1)
     model_c = cb.QuasiSymmetric(table, dict.fromkeys(POLICY, "red") | {("unemployment", "gender"): None})
     assert found.best().log_evidence(random_seed=1).value >= model_c.log_evidence(random_seed=1).value - 0.02
     assert found.same_colour_probabilities.shape == (3, 3)
@@ -71,18 +72,21 @@ def test_a_search_equals_fitting_each_distinct_model_by_itself(options):
         if not any(model.is_nested_in(other) and other.is_nested_in(model) for other in distinct):
             distinct.append(model)
     weights = softmax([model.log_evidence(random_seed=1).value for model in distinct])
-    found = cb.search(table, homologous=[["a", "b", "c"]], given=given)
+    search = functools.partial(
+        cb.search, table, homologous=[["a", "b", "c"]], given=given, prior_scale=1, graph_prior="models"
+    )
+    found = search(random_seed=1)
     np.testing.assert_allclose(found.summary(top=99)["probability"], np.sort(weights)[::-1], atol=0.005)
     fitted = sum(weight * model.mle().fitted for weight, model in zip(weights, distinct, strict=True))
     np.testing.assert_allclose(
         found.cell_probabilities, fitted / fitted.sum([name for name in "abc" if name != given]), atol=0.001
     )
-    walked = cb.search(table, homologous=[["a", "b", "c"]], given=given, method="stochastic", random_seed=1)
+    walked = search(method="stochastic", random_seed=1)
     np.testing.assert_allclose(walked.same_colour_probabilities, found.same_colour_probabilities, atol=0.02)
 
 
 def test_on_a_sparse_table_the_leading_models_are_weighed_by_sampling():
-    found = cb.search(load("titanic"), random_seed=1)
+    found = cb.search(load("titanic"), prior_scale=1, random_seed=1)
     assert found.diagnose()["laplace"].value > 0.5
     assert found.diagnose().ok
     tempered = [found.best(rank).log_evidence(method="tempering", random_seed=1) for rank in range(2)]
@@ -96,7 +100,7 @@ def test_on_a_sparse_table_the_leading_models_are_weighed_by_sampling():
 
 def test_a_leading_model_that_cannot_be_sampled_flags_the_search():
     with pytest.warns(cb.ReliabilityWarning, match="too sparse"):
-        found = cb.search(cb.as_table(np.eye(12, dtype=int)), random_seed=1)
+        found = cb.search(cb.as_table(np.eye(12, dtype=int)), prior_scale=1, random_seed=1)
     assert float(found.idata["spot_check"]["mcse"].max()) > 0.5
 
 
