@@ -34,6 +34,7 @@ def models():
             {},
         ),
         "LogLinear, one margin fixed": (cb.LogLinear(three, "a*b + b*c", given="b"), {}),
+        "LogLinear, adaptive prior": (cb.LogLinear(square, "saturated", prior_scale="adaptive"), {}),
     }
 
 

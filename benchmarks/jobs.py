@@ -132,7 +132,7 @@ def search():
 
     reinis = table("reinis")
     cb.search(reinis.margin(*reinis.variables[:3]), **QUIET)
-    seconds, found = timed(lambda _: cb.search(reinis, **QUIET), 3)
+    seconds, found = timed(lambda _: cb.search(reinis, prior_scale=1, **QUIET), 3)
     return {"seconds": seconds, "best": found.summary()["probability"][0]}
 
 

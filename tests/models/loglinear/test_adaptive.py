@@ -89,8 +89,8 @@ def test_nuts_passes_its_checks_on_weak_and_strong_terms(counts):
 def test_pymc_samples_the_same_posterior():
     model = adaptive(load("gss_policy").margin("old", "environment", "gender"))
     own, theirs = (model.fit(sampler=s, random_seed=1).idata["posterior"] for s in ("nuts", "pymc"))
-    assert_means_agree(own["lambda"], theirs["lambda"])
-    assert_means_agree(np.log(own["term_size"]), np.log(theirs["term_size"]))
+    assert_means_agree(own["lambda"].values, theirs["lambda"].values)
+    assert_means_agree(np.log(own["term_size"].values), np.log(theirs["term_size"].values))
 
 
 def test_it_is_calibrated():
@@ -149,7 +149,7 @@ def test_an_edge_that_structural_zeros_leave_no_room_for_is_not_called_absent():
 def test_colourings_share_their_edges_prior(levels, prior_scale):
     counts = np.zeros([levels] * 3, dtype=int)
     counts[0, 1, 0] = 1
-    table = cb.Table(counts, dict.fromkeys("abc", list("xyz"[:levels])))
+    table = cb.Table(counts, dict.fromkeys("abc", tuple("xyz"[:levels])))
     found = cb.search(table, homologous=[list("abc")], prior_scale=prior_scale, random_seed=1)
     for pair in itertools.combinations("abc", 2):
         assert found.edge_probabilities.loc[pair] == pytest.approx(0.5, abs=0.05)
