@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 import crossbayes as cb
+from crossbayes._reconciling import independence_sentence
 from crossbayes.diagnostics.report import write_report
 from crossbayes.inference.seeds import child_seed, resolve_seed
 from crossbayes.models import storage
@@ -48,6 +49,10 @@ class Analysis(Mapping[str, Result]):
     def __len__(self) -> int:
         return len(self._results)
 
+    def findings(self) -> list[str]:
+        """Say what the methods conclude together. Each result has its own ``findings`` too."""
+        return [sentence] if (sentence := independence_sentence(self)) else []
+
     def summary(self) -> pd.DataFrame:
         """Give one row a result: its title, its findings, and whether it passed its checks."""
         checks = {name: result.diagnose() for name, result in self.items()}
@@ -62,7 +67,7 @@ class Analysis(Mapping[str, Result]):
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write all the results into one self-contained HTML file."""
         sections = [result._section() for result in self.values()]
-        return write_report(path, self.table, table_code(self.table), sections, self.left_out)
+        return write_report(path, self.table, table_code(self.table), sections, self.left_out, self.findings())
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write all the results into one netCDF file, as the groups ``result_1``, ``result_2``, …"""
@@ -87,7 +92,8 @@ class Analysis(Mapping[str, Result]):
         )
 
     def _paragraphs(self) -> dict[str, list[str]]:
-        paragraphs = {
+        paragraphs = {"Overall": overall} if (overall := self.findings()) else {}
+        paragraphs |= {
             result.title: [*result.findings(), result.diagnose().verdict()] for result in self.values()
         }
         return paragraphs | (

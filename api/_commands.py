@@ -128,6 +128,7 @@ def analyze(arguments: Namespace) -> tuple[Any, Output]:
     fields = {
         "seed": analysis.seed,
         "notices": list(table.notices),
+        "findings": analysis.findings(),
         "results": results,
         "left_out": analysis.left_out,
     }

@@ -79,6 +79,7 @@ def write_report(
     table_code: str,
     sections: Sequence[Section],
     left_out: Mapping[str, str],
+    overall: Sequence[str] = (),
 ) -> Path:
     """Write the findings, the data, each result, and the code that reproduces them."""
     from jinja2 import Environment, StrictUndefined
@@ -90,7 +91,7 @@ def write_report(
     source = (resources.files("crossbayes.diagnostics") / "report.html").read_text(encoding="utf-8")
     with replacing(path) as temporary:
         page = environment.from_string(source).render(
-            table=table, table_code=table_code, sections=sections, left_out=left_out
+            table=table, table_code=table_code, sections=sections, left_out=left_out, overall=overall
         )
         temporary.write_text(page, encoding="utf-8")
     return Path(path)

@@ -205,7 +205,7 @@ def test_bad_files_get_clear_errors():
 
 def test_there_is_a_format_1_file_of_each_kind():
     assert {path.stem.removeprefix("format_1_") for path in FORMAT_1} >= {
-        *MODELS,
+        *("implicative", "definetti", "linkset", "signed", "quasi_symmetric", "loglinear"),
         "curve",
         "search",
         "analysis",
