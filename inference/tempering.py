@@ -82,9 +82,14 @@ class Ladder(ABC):
         """Integrate over the rungs so far."""
         return integrate(self.rungs)
 
+    @property
+    def points(self) -> list[np.ndarray]:
+        """Each replicate's points on the top rung."""
+        return [population.points for population in self._populations]
+
     def sample(self, count: int) -> np.ndarray:
         """Give up to ``count`` points from the top rung, spread over the replicates."""
-        points = np.concatenate([population.points for population in self._populations])
+        points = np.concatenate(self.points)
         return points[stream(self.climb.seed, "sample").permutation(len(points))[:count]]
 
 

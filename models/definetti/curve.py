@@ -239,7 +239,7 @@ class BayesFactorCurve(Result["DeFinetti"]):
         )
         detail = f"Every rung mixed: {prior} of the prior, and {posterior} of the posterior."
         if len(failed):
-            detail = f"A rung did not mix, so the points from B = {failed[0]:g} on are unreliable."
+            detail = f"A rung did not mix or missed a mode, so the points from B = {failed[0]:g} on are unreliable."
         remedy = (
             "method='smc'"
             if self.settings["method"] == "nuts"

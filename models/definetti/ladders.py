@@ -11,13 +11,15 @@ from scipy.interpolate import CubicSpline
 
 from crossbayes.inference.parallel import serial_blas
 from crossbayes.inference.progress import progress
-from crossbayes.inference.seeds import child_seed
+from crossbayes.inference.seeds import child_seed, stream
 from crossbayes.inference.settings import Run
 from crossbayes.inference.tempering import LADDERS, Climb, Ladder
 from crossbayes.models.definetti.curve import BayesFactorCurve
 from crossbayes.models.definetti.kernel import Tempered
-from crossbayes.models.definetti.limits import exact_limit
+from crossbayes.models.definetti.limits import Binding, exact_limit
 from crossbayes.models.definetti.potential import Potential
+from crossbayes.models.definetti.second_mode import MissedMode, missed_mode
+from crossbayes.models.definetti.settling import RELATIVE, Progress
 from crossbayes.models.intervals import Interval
 from crossbayes.models.record import Record
 from crossbayes.tables.errors import InputError, real_number, warn
@@ -28,12 +30,11 @@ if TYPE_CHECKING:
 
 MAX_CONCENTRATION = 1e18
 _DEFAULT_GRID = [float(f"{10 ** (k / 4):.3g}") for k in range(4 * 14 + 1)]
-_SETTLED = 0.1
 TARGET_ERROR = 0.045
-_RELATIVE = 0.001  # a log Bayes factor in the hundreds needs no second decimal
 _BUDGET = 5e11  # arithmetic operations in gradients: about a minute on two cores
 _PARTICLES = {"smc": 768, "nuts": 500}
 _KEPT_RESIDUALS = 256
+_DRAWS = 1_000
 
 
 def checked_concentration(value: Any) -> float:
@@ -56,10 +57,32 @@ class Side:
         self._tempered = Tempered(potential, counts, method)
         self.ladder: Ladder = LADDERS[method](self._tempered.family(), climb)
         self._potential = potential
+        self.missed: dict[float, MissedMode] = {}
 
     def draws(self, count: int) -> np.ndarray:
         """Give cell probabilities from the top rung."""
         return self._tempered.probabilities(self.ladder.sample(count))
+
+    def depths(self) -> np.ndarray:
+        """Give the mean of each cell's log on the top rung, and its error."""
+        means = np.array(
+            [np.log(self._tempered.probabilities(points)).mean(axis=0) for points in self.ladder.points]
+        )
+        return np.array([means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(len(means))])
+
+    def draws_with_mode(self, binding: Binding | None) -> np.ndarray:
+        """Give draws from the posterior's top rung, after adding any mode that the particles have missed."""
+        draws, beta = self.draws(_DRAWS), self.ladder.rungs[-1].beta
+        # The search knows the cells alone, and no further parameters of the prior.
+        if binding is None or not beta or len(self.ladder.family.centre) > draws.shape[1]:
+            return draws
+        integral, rng = self.ladder.integral(), stream(self.ladder.climb.seed, "mode", len(self.ladder.rungs))
+        value, error = integral.value[-1], integral.error[-1]
+        if mode := missed_mode(self._potential, beta, binding.mode.logs, draws, value, error, rng):
+            self.missed[beta] = mode
+            count = round(mode.share(value) * len(draws))
+            draws[:count] = mode.draws[:count]
+        return draws
 
     def at(self, stops: Sequence[float]) -> pd.DataFrame:
         """Give the integral and the mean energy at rungs already climbed."""
@@ -68,6 +91,16 @@ class Side:
         frame = pd.DataFrame({name: getattr(integral, name) for name in names}, integral.beta)
         frame["energy"] = energies.mean(axis=1)
         frame["energy_error"] = energies.std(axis=1, ddof=1) / math.sqrt(energies.shape[1])
+        for beta, mode in self.missed.items():
+            row = frame.loc[beta]
+            share = mode.share(row["value"])
+            frame.loc[beta, ["value", "stepping_stone", "error", "energy"]] = [
+                mode.total(row["value"]),
+                mode.total(row["stepping_stone"]),
+                math.hypot((1 - share) * row["error"], share * mode.error),
+                (1 - share) * row["energy"] + share * mode.energy,
+            ]
+            frame.loc[beta, "reliable"] &= mode.weighed
         frame["departure"] = np.sqrt(
             frame["energy"].clip(lower=0) * self._potential.scale / self._potential.weights.sum()
         )
@@ -89,28 +122,6 @@ def _path(prior: Side, posterior: Side) -> xr.Dataset:
         errors.append(np.interp(nodes, integral.beta, integral.error))
     columns = {"log_bf": values[1] - values[0], "mcse": np.hypot(*errors)}
     return xr.Dataset({k: ("concentration", v) for k, v in columns.items()}, {"concentration": nodes})
-
-
-def _has_settled(prior: pd.DataFrame, posterior: pd.DataFrame, limit: float | None) -> bool:
-    """Say whether the curve has reached its limit or, with none known, has been flat for a decade."""
-    curve = posterior["value"] - prior["value"]
-    last = curve.index[-1]
-    decade = curve.index >= last / 10.01
-    if last < 100 or not (prior["reliable"].all() and posterior["reliable"].all()):
-        return False
-    error = math.hypot(prior["error"].iloc[-1], posterior["error"].iloc[-1])
-    if limit is not None:
-        # One point near the limit may be the curve crossing it, so the one before must be near too.
-        gaps = np.abs(curve[decade].to_numpy()[-2:] - limit) - max(error, _RELATIVE * abs(limit))
-        return len(gaps) == 2 and bool(gaps[0] <= 2 * _SETTLED and gaps[1] <= _SETTLED / 3)
-    if decade.sum() < 2 or curve.index[decade][0] > last / 9:
-        return False
-    # A peak is flat too, so the posterior's own integrand must also have levelled off.
-    pull = (posterior["energy"] * posterior.index)[decade]
-    return bool(
-        np.ptp(curve[decade]) <= max(_SETTLED, _RELATIVE * abs(curve.iloc[-1]))
-        and np.ptp(pull) <= 0.15 * pull.mean()
-    )
 
 
 def _quantiles(
@@ -136,7 +147,7 @@ def climb(
     budget = _BUDGET * size / _PARTICLES[method]
     levels = [(1 - probability) / 2, 0.5, (1 + probability) / 2]
     reached: list[float] = []
-    spreads = []
+    spreads, depths, observed = [], [], model._cells.counts > 0
     total = None if stops is None else math.log1p(stops[-1])
     with progress("Tempering", total, run.progressbar) as advance, serial_blas():
 
@@ -152,30 +163,40 @@ def climb(
             )
             for name, counts in (("prior", 0), ("posterior", model._cells.counts))
         )
+        binding = Binding.of(potential)
+
+        def so_far() -> Progress:
+            sizes = np.array([np.abs(bounds).max(axis=0) for _, bounds in spreads]) * (potential.weights > 0)
+            return Progress(prior.at(reached), posterior.at(reached), sizes, np.array(depths), binding)
+
         for stop in stops or _DEFAULT_GRID:
             for side in (prior, posterior):
                 side.ladder.climb_to(stop)
             reached.append(stop)
-            spreads.append(_quantiles(potential, posterior.draws(1_000), levels))
-            below, above = prior.at(reached), posterior.at(reached)
-            settled = _has_settled(below, above, limit)
+            spreads.append(_quantiles(potential, posterior.draws_with_mode(binding), levels))
+            depths.append(prior.depths())
+            state = so_far()
+            settled = state.has_settled(limit, observed)
+            diverging = limit in (None, -math.inf) and state.is_diverging(observed)
             spent = prior.ladder.work + posterior.ladder.work > budget
-            if stops is None and (settled or spent or not (below["reliable"] & above["reliable"]).all()):
+            if stops is None and (settled or diverging or spent or not state.reliable(limit).all()):
                 break
-        errors = (
-            (_RELATIVE * (above["value"] - below["value"]).abs())
-            .clip(lower=target_error / math.sqrt(2))
-            .to_dict()
-        )
+        errors = (RELATIVE * state.log_bf.abs()).clip(lower=target_error / math.sqrt(2)).to_dict()
         for side in (prior, posterior):
             side.ladder.refine(errors, budget / 2)
-    below, above = prior.at(reached), posterior.at(reached)
-    reliable = below["reliable"] & above["reliable"]
+    reliable = so_far().reliable(limit)
+    if stops is None and limit is not None and binding is not None and not reliable.all():
+        # The closed form gives the far end, so a default grid that has come far enough ends while it is sound.
+        if reliable[reliable.index >= binding.resolution].any():
+            del reached[reliable.sum() :], spreads[reliable.sum() :], depths[reliable.sum() :]
+            reliable, settled = reliable[reliable], False
+    state = so_far()
+    below, above = state.prior, state.posterior
     residuals = np.array([quantiles for _, quantiles in spreads])
     largest = np.sort(np.argsort(-np.abs(residuals[0, 1]), kind="stable")[:_KEPT_RESIDUALS])
     by_concentration = {
-        "log_bf": above["value"] - below["value"],
-        "mcse": np.hypot(above["error"], below["error"]),
+        "log_bf": state.log_bf,
+        "mcse": state.error,
         "reliable": reliable,
         "stepping_stone": above["stepping_stone"] - below["stepping_stone"],
         "quadrature_error": np.hypot(above["quadrature_error"], below["quadrature_error"]),
@@ -207,7 +228,10 @@ def climb(
         "target_error": target_error,
         "ci_prob": probability,
     }
-    groups = {"curve": dataset, "path": _path(prior, posterior)}
+    groups = {
+        "curve": dataset,
+        "path": _path(prior, posterior).assign(diverging=diverging and reliable.all()),
+    }
     return BayesFactorCurve(model, xr.DataTree.from_dict(groups), Record(run.seed, settings))
 
 
