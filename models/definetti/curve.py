@@ -92,6 +92,13 @@ class BayesFactorCurve(Result["DeFinetti"]):
         with serial_blas():
             return Misfit.of(self.model._potential)
 
+    def _resolution(self) -> float:
+        if "resolution" in self._path:
+            return float(self._path["resolution"])
+        with serial_blas():
+            binding = Binding.of(self.model._potential)
+        return binding.resolution if binding else math.nan
+
     @functools.cached_property
     def exactness(self) -> Exactness | None:
         """The exact hypothesis against the average of the priors near it; None without a `limit`.
@@ -106,21 +113,20 @@ class BayesFactorCurve(Result["DeFinetti"]):
         >>> round(curve.exactness.log_bf, 1), curve.exactness.high
         (-1.2, 10.0)
         """
-        if (limit := self.limit) is None:
+        if (limit := self.limit) is None or math.isnan(high := self._resolution()):
             return None
-        with serial_blas():
-            if (binding := Binding.of(self.model._potential)) is None:
-                return None
         path = self._path[["log_bf", "mcse"]].to_dataframe()
         path = path[path.index <= max(self._reliable().index, default=0)]
-        return against_average(path, limit.log_bf, limit.mcse, binding.resolution, self.settled)
+        return against_average(path, limit.log_bf, limit.mcse, high, self.settled)
 
     @property
     def _verdict(self) -> tuple[Conclusion, Obstacle | None]:
+        if self._divergence:
+            return "undecided", "no limit"
         if not self.diagnose().ok:
             return "undecided", "unreliable"
         if self.limit is None:
-            return "undecided", "no limit" if self._divergence else "unsettled"
+            return "undecided", "unsettled"
         if self.exactness is None or self._misfit is None:
             return "undecided", "unfitted"
         return judge(self.exactness, self._misfit)
@@ -239,7 +245,10 @@ class BayesFactorCurve(Result["DeFinetti"]):
         )
         detail = f"Every rung mixed: {prior} of the prior, and {posterior} of the posterior."
         if len(failed):
-            detail = f"A rung did not mix or missed a mode, so the points from B = {failed[0]:g} on are unreliable."
+            detail = (
+                f"A rung did not mix or missed a mode, so the points from B = {failed[0]:g} on are "
+                "unreliable."
+            )
         remedy = (
             "method='smc'"
             if self.settings["method"] == "nuts"

@@ -38,9 +38,11 @@ def _percent(share: float) -> str:
 def missing_limit(curve: "BayesFactorCurve") -> str:
     """Say why a curve has no limit."""
     if curve._divergence:
-        claim = "has" if curve._divergence == "proven" else "appears to have"
+        claim = "has no finite limit"
+        if curve._divergence == "apparent":
+            claim = "appears to have no finite limit, or one far out of reach"
         return (
-            f"The curve {claim} no finite limit: as B grows, the prior gathers on tables in which some "
+            f"The curve {claim}: as B grows, the prior gathers on tables in which some "
             "observed cells cannot occur, so the curve keeps falling whether or not the hypothesis is true. "
             "Try a larger base=, or form='log' for a log-linear hypothesis."
         )

@@ -64,11 +64,8 @@ class Side:
         return self._tempered.probabilities(self.ladder.sample(count))
 
     def depths(self) -> np.ndarray:
-        """Give the mean of each cell's log on the top rung, and its error."""
-        means = np.array(
-            [np.log(self._tempered.probabilities(points)).mean(axis=0) for points in self.ladder.points]
-        )
-        return np.array([means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(len(means))])
+        """Give the mean of each cell's log on the top rung, one row a replicate."""
+        return np.array([np.log(self._tempered.probabilities(x)).mean(axis=0) for x in self.ladder.points])
 
     def draws_with_mode(self, binding: Binding | None) -> np.ndarray:
         """Give draws from the posterior's top rung, after adding any mode that the particles have missed."""
@@ -108,7 +105,10 @@ class Side:
 
 
 def _path(prior: Side, posterior: Side) -> xr.Dataset:
-    """Read the curve off the rungs, eight times a decade from B = 1, whichever points were asked for."""
+    """Read the curve off the rungs, eight times a decade from B = 1, whichever points were asked for.
+
+    It leaves out any missed mode, which lies near the limit and so adds little to an average over B.
+    """
     top = prior.ladder.rungs[-1].beta
     if not top:
         return xr.Dataset(
@@ -147,7 +147,9 @@ def climb(
     budget = _BUDGET * size / _PARTICLES[method]
     levels = [(1 - probability) / 2, 0.5, (1 + probability) / 2]
     reached: list[float] = []
-    spreads, depths, observed = [], [], model._cells.counts > 0
+    spreads: list[tuple[np.ndarray, np.ndarray]] = []
+    depths: list[np.ndarray] = []
+    observed = model._cells.counts > 0
     total = None if stops is None else math.log1p(stops[-1])
     with progress("Tempering", total, run.progressbar) as advance, serial_blas():
 
@@ -185,11 +187,11 @@ def climb(
         for side in (prior, posterior):
             side.ladder.refine(errors, budget / 2)
     reliable = so_far().reliable(limit)
-    if stops is None and limit is not None and binding is not None and not reliable.all():
-        # The closed form gives the far end, so a default grid that has come far enough ends while it is sound.
-        if reliable[reliable.index >= binding.resolution].any():
-            del reached[reliable.sum() :], spreads[reliable.sum() :], depths[reliable.sum() :]
-            reliable, settled = reliable[reliable], False
+    # A closed form gives the far end, so a default grid that has come far enough ends while it is sound.
+    enough = binding is not None and reliable[reliable.index >= binding.resolution].any()
+    if stops is None and limit is not None and enough and not reliable.all():
+        del reached[reliable.sum() :], spreads[reliable.sum() :], depths[reliable.sum() :]
+        reliable, settled = reliable[reliable], False
     state = so_far()
     below, above = state.prior, state.posterior
     residuals = np.array([quantiles for _, quantiles in spreads])
@@ -228,10 +230,10 @@ def climb(
         "target_error": target_error,
         "ci_prob": probability,
     }
-    groups = {
-        "curve": dataset,
-        "path": _path(prior, posterior).assign(diverging=diverging and reliable.all()),
-    }
+    path = _path(prior, posterior).assign(
+        diverging=diverging and reliable.all(), resolution=binding.resolution if binding else np.nan
+    )
+    groups = {"curve": dataset, "path": path}
     return BayesFactorCurve(model, xr.DataTree.from_dict(groups), Record(run.seed, settings))
 
 

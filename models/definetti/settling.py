@@ -13,7 +13,7 @@ _SETTLED = 0.1
 _SHRINKAGE = 1.8  # in a decade; a bound residual shrinks by √10
 _ROUNDING = 1e-14
 _SLIDE = 0.15  # in a decade; the log of a cell that is as small as the residuals falls by 1.15
-_FALLING_DECADES = 3
+_FALLING_DECADES = 5
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Progress:
     """A curve so far.
 
     ``prior`` and ``posterior`` are the two integrals by B. For each B, ``sizes`` bounds each weighted
-    residual under the posterior, and ``depths`` has the prior mean of each cell's log and its error.
+    residual under the posterior, and ``depths`` has the prior mean of each cell's log, by replicate.
     """
 
     prior: pd.DataFrame
@@ -74,9 +74,9 @@ class Progress:
 
     def _sliding(self, start: int, end: int) -> np.ndarray:
         """Mark the cells that the prior drove towards zero between two points."""
-        (before, error), (after, other_error) = self.depths[start], self.depths[end]
-        decades = math.log10(self._stops[end] / self._stops[start])
-        return before - after > _SLIDE * decades + 2 * np.hypot(error, other_error)
+        falls = self.depths[start] - self.depths[end]
+        error = falls.std(axis=0, ddof=1) / math.sqrt(len(falls))
+        return falls.mean(axis=0) - error > _SLIDE * math.log10(self._stops[end] / self._stops[start])
 
     def has_settled(self, limit: float | None, observed: np.ndarray) -> bool:
         """Say whether the curve has reached its limit or, with none known, has nothing left to move it."""

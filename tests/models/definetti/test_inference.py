@@ -85,6 +85,7 @@ def test_the_default_curve_of_habermans_table_peaks_and_falls():
     assert curve.peak.interior
     assert curve.peak.log_bf == pytest.approx(9, abs=0.5)
     assert curve.summary()["log_bf"].iloc[-1] == pytest.approx(-20.83, abs=0.2)
+    assert curve.conclusion == "against"
     assert "Exact independence of religion, education and attitude is rejected" in " ".join(curve.findings())
 
 
