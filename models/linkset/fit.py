@@ -14,19 +14,19 @@ from crossbayes.inference.seeds import resolve_seed, stream
 from crossbayes.models.conjugate import exact_loo
 from crossbayes.models.fit import Fit
 from crossbayes.models.intervals import Interval
+from crossbayes.models.linkset import clarity, findings
 from crossbayes.models.linkset.inversion import association, attributable
 from crossbayes.models.linkset.lattice import set_sizes
 from crossbayes.models.linkset.mle import two_by_two
 from crossbayes.models.model import ROUTINE_VALUES, Draws
 from crossbayes.models.result import Plots
-from crossbayes.tables.errors import InputError, one_of
+from crossbayes.tables.errors import InputError, one_of, warn
 from crossbayes.tables.table import Table
 
 if TYPE_CHECKING:
     from crossbayes.models.linkset.model import Linkset  # noqa: F401
 
 _AVOIDANCE_LEVEL = 0.01
-_CLEAR = 2.5
 
 
 class LinksetFit(Fit["Linkset"]):
@@ -113,6 +113,25 @@ class LinksetFit(Fit["Linkset"]):
         # A share of the cases is a probability only where β is not negative.
         return {"association": linked, "attributable": np.clip(np.nan_to_num(shares), 0, 1)}
 
+    @property
+    def _signs(self) -> np.ndarray:
+        return clarity.signs(self._draws["rate"], self.model._story.linksets, self.model._events.counts)
+
+    def _share_of_cases(self, chosen: np.ndarray) -> np.ndarray:
+        """Give draws of the share of the admissible cases in which any of the chosen linksets fired."""
+        story, cells = self.model._story, self.model._cells
+        if self.model._events.admissible.all():
+            return -np.expm1(-self._draws["rate"][:, chosen].sum(axis=1))
+        # Relative to the empty pattern, silencing a linkset removes just the cases in which it fired.
+        return np.concatenate(
+            [
+                1
+                - story.relative(cells, {"rate": rates * ~chosen})[:, cells.index].sum(axis=1)
+                / relative[:, cells.index].sum(axis=1)
+                for rates, relative in self._lattice_blocks()
+            ]
+        )
+
     def derived(self) -> xr.Dataset:
         """Give the draws of ``association``, ``attributable`` and ``explained`` by linkset.
 
@@ -186,9 +205,12 @@ class LinksetFit(Fit["Linkset"]):
     def two_by_two(
         self, outcome: str | None = None, factor: str | None = None, *, ci_prob: float | None = None
     ) -> pd.DataFrame:
-        """Summarise the measures of `Linkset.two_by_two` for two variables' margin."""
-        cells = self.model._cells
-        row, column = cells.codes[self.table.axes(self.model._pair(outcome, factor))]
+        """Summarise the measures of `Linkset.two_by_two` for two variables' margin.
+
+        An unsigned model cannot show a factor that protects, and warns if the counts leave room for one.
+        """
+        cells, names = self.model._cells, self.model._pair(outcome, factor)
+        row, column = cells.codes[self.table.axes(names)]
         margin = np.equal.outer(2 * row + column, np.arange(4))
         if not margin.any(axis=0).all():
             raise InputError(
@@ -198,6 +220,10 @@ class LinksetFit(Fit["Linkset"]):
         measures = two_by_two(
             np.maximum(np.concatenate([p @ margin for _, p in self._blocks(self._draws)]), 1e-60)
         )
+        if not self.model.signed and (
+            doubt := findings.two_by_two_warning(self.model._events, names, measures["odds_ratio"])
+        ):
+            warn(doubt)
         values = self._by_chain(np.column_stack(list(measures.values())))
         frame = Interval.of(ci_prob).summarise(values, list(measures), "measure")
         frame.insert(0, "median", np.median(values, axis=(0, 1)))
@@ -231,60 +257,45 @@ class LinksetFit(Fit["Linkset"]):
         return pd.DataFrame(values, list(events.table.variables), list(events.table.variables))
 
     def _strongest(self, ci_prob: float | None) -> pd.DataFrame:
-        """Rank the linksets of two or more variables by how far their interval stays from zero."""
-        frame = self.summary(ci_prob=ci_prob)
+        """Rank the linksets of two or more variables: the clear first, by their interval's gap from zero."""
+        frame, linking = self.summary(ci_prob=ci_prob), set_sizes(self.model._story.linksets) > 1
         low, high = (frame[column] for column in Interval.of(ci_prob).columns)
-        frame = frame.assign(clearance=np.maximum(low, -high))
-        linking = frame[set_sizes(self.model._story.linksets) > 1]
-        return (linking if len(linking) else frame).sort_values("clearance", ascending=False, kind="stable")
+        order = np.lexsort((-np.maximum(low, -high), self._signs == 0))
+        return frame.iloc[order[linking[order]] if linking.any() else order]
 
     def findings(self, *, ci_prob: float | None = None) -> list[str]:
-        """Name the strongest linksets."""
-        interval, strongest = Interval.of(ci_prob), self._strongest(ci_prob)
-        if set_sizes(self.model._story.linksets).max() < 2:
-            return [
-                "The model has no linkset of two or more variables, so it takes the events to be independent."
-            ]
-        # A non-negative β never has zero in its interval, so the bar is set in standard deviations.
-        clear = strongest[strongest["mean"].abs() > _CLEAR * strongest["sd"]]
-        bar = f"{_CLEAR} standard deviations from zero"
-        if clear.empty:
-            return [f"No set of events clearly happens together for a reason: no such β is {bar}."]
-        sentences = [
-            f"{len(clear)} of {len(strongest):,} sets of events are clearly "
-            f"linked{' or kept apart' * self.model.signed}, with β more than {bar}. The strongest follow, "
-            f"as mean and {interval}."
-        ]
-        for _, row in clear.head(4).iterrows():
-            if row["mean"] > 0:
-                sentences.append(
-                    f"{row['words']}: a common cause acts in {interval.spell(row, '.1%')} of the cases."
-                )
-            else:
-                sentences.append(
-                    f"{row['words']}: together less often than smaller linksets imply, with β = "
-                    f"{interval.spell(row)}."
-                )
-        return sentences
+        """Name the clear linksets and linked pairs, and say what the model cannot show."""
+        return findings.describe(self, Interval.of(ci_prob))
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:  # type: ignore[override]
         from crossbayes.models.linkset.plots import plot_association, plot_linksets
 
         interval, events = Interval.of(ci_prob), self.model._events
         names = [events.literal(axis) for axis in range(events.size)]
+        signed = self.model.signed
+        meaning = (
+            "β is positive if they happen together more often than smaller sets imply."
+            if signed
+            else "β is the chance that a common cause brings about just those. No interval can reach zero."
+        )
+        zeros = "" if events.admissible.all() else " Chances are before the structural zeros are taken out."
         plots = {
             "linksets": (
-                "Each row is a set of events; β is the chance that a common cause brings about just those.",
+                f"Each row is a set of events; {meaning} The intervals do not allow for the number of "
+                f"sets.{zeros}",
                 lambda: plot_linksets(interval.for_plot(self._strongest(ci_prob)), names, str(interval)),
             )
         }
         if events.size > 1:
             caption = "The chance that two events are linked, alone or with others."
-            plots["association"] = (caption, lambda: plot_association(self.pairwise_association()))
+            plots["association"] = (
+                caption + zeros,
+                lambda: plot_association(self.pairwise_association(), signed=signed),
+            )
         return plots
 
     def _tables(self, *, ci_prob: float | None = None) -> dict[str, pd.DataFrame]:
-        interval, strongest = Interval.of(ci_prob), self._strongest(ci_prob).drop(columns="clearance")
+        interval, strongest = Interval.of(ci_prob), self._strongest(ci_prob)
         tables = {f"β, the clearest first, with the {interval}": strongest}
         for quantity, caption in (
             ("attributable", "The share of a pattern's cases due to its own linkset"),

@@ -9,6 +9,8 @@ from crossbayes.models.linkset.lattice import set_sizes
 from crossbayes.tables.binary import Events
 from crossbayes.tables.errors import InputError
 
+_LEAST_EMPTY = 5  # cases of the empty pattern, whose logarithm is in every rate
+
 
 def estimates(events: Events) -> pd.DataFrame:
     """Estimate every admissible linkset."""
@@ -33,21 +35,22 @@ def estimates(events: Events) -> pd.DataFrame:
     rates[linksets[errors < 1e-13]] = 0
     rates[np.abs(rates) < 1e-15 * np.sqrt(len(rates))] = 0
     rate, single, unseen = rates[linksets], set_sizes(linksets) == 1, counts[linksets] == 0
-    positive = rate > 0
+    positive, sparse = rate > 0, counts[0] < _LEAST_EMPTY
     columns = {
         "beta": -np.expm1(-rate),
         "rate": rate,
         "rate_se": errors,
-        "p_value": np.where(positive, ndtr(-rate / np.maximum(errors, 1e-300)), np.nan),
+        "p_value": np.where(positive & ~sparse, ndtr(-rate / np.maximum(errors, 1e-300)), np.nan),
         "attributable": np.where(
             positive & ~single & ~unseen, attributable(rate, relative, linksets), np.nan
         ),
         "association": association(rates)[linksets],
         "note": np.select(
-            [rate == 0, ~positive, single, unseen],
+            [rate == 0, ~positive, positive & sparse, single, unseen],
             [
                 "zero: no test or attribution",
                 "negative: no test or attribution",
+                f"under {_LEAST_EMPTY} cases of the empty pattern: too sparse to test",
                 "one variable: nothing to attribute",
                 "never observed: nothing to attribute",
             ],

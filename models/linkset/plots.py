@@ -38,10 +38,9 @@ def plot_linksets(summary: pd.DataFrame, names: Sequence[str], interval: str) ->
     return fig
 
 
-def plot_association(association: pd.DataFrame) -> Figure:
+def plot_association(association: pd.DataFrame, *, signed: bool) -> Figure:
     """Draw the map of pairwise link association."""
     pairs = association.to_numpy()[np.tril_indices(len(association), -1)]
     top = max(float(np.abs(pairs).max()), 0.01)
-    return plot_pairs(
-        association, "Pairwise link association", "posterior mean", (-top if pairs.min() < 0 else 0, top)
-    )
+    title = "Pairwise link association" + ("" if signed else "\n(events that avoid one another show near 0)")
+    return plot_pairs(association, title, "posterior mean", (-top if pairs.min() < 0 else 0, top))

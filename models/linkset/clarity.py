@@ -1,0 +1,66 @@
+"""Which linksets and pairs are clear, allowing for how many were looked at."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+from scipy.stats import hypergeom
+
+from crossbayes.models.linkset.lattice import set_sizes, zeta
+from crossbayes.tables.binary import Events
+
+_LEAST_BAR = 2.5
+_CHANCE_IN_A_DIRECTION = 0.025  # of any false finding, shared out among all the sets or all the pairs
+
+
+def bar(count: int) -> float:
+    """Give the standard deviations from zero at which one of ``count`` quantities is clear."""
+    return max(_LEAST_BAR, float(-ndtri(_CHANCE_IN_A_DIRECTION / count)))
+
+
+def signs(rates: np.ndarray, linksets: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Give 1 or −1 for each clear linkset of two or more variables, else 0, from draws of the rates."""
+    mean, linking = rates.mean(axis=0), set_sizes(linksets) > 1
+    # A pattern short of cases has a narrow posterior, but without linkage its count would vary as the larger
+    # expected count does. Adding that shortfall's variance keeps empty cells from looking like avoidance.
+    shortfall = np.expm1(np.clip(-mean, 0, 300)) / np.maximum(zeta(counts)[linksets], 1)
+    limit = bar(max(int(linking.sum()), 1)) * np.sqrt(rates.var(axis=0, ddof=1) + shortfall)
+    return np.sign(mean) * (linking & (np.abs(mean) > limit))
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two events in the counts. ``sign`` is 1 or −1 if they meet more or less than chance allows, else 0."""
+
+    pattern: int
+    together: int
+    expected: float
+    sign: int
+    log_tail: float
+
+
+def pairs(events: Events) -> list[Pair]:
+    """Judge every pair by Fisher's exact test, the clearest first.
+
+    The posterior cannot judge them: a sum of many non-negative rates is well clear of zero even without
+    linkage. Only cases that could have had any of the pair's four outcomes count, so that structural zeros
+    make no association.
+    """
+    shape, found = events.table.shape, []
+    axes = list(itertools.combinations(range(events.size), 2))
+    for pair in axes:
+        free = events.table.admissible.all(axis=pair, keepdims=True)
+        others = tuple(axis for axis in range(len(shape)) if axis not in pair)
+        margin = (events.table.values * free).sum(axis=others)
+        total, first, second, both = map(
+            int, (margin.sum(), margin[1].sum(), margin[:, 1].sum(), margin[1, 1])
+        )
+        if not total:
+            continue
+        expected = first * second / total
+        null = (total, first, second)
+        tail = hypergeom.sf(both - 1, *null) if both > expected else hypergeom.cdf(both, *null)
+        sign = int(np.sign(both - expected)) if tail < ndtr(-bar(len(axes))) else 0
+        found.append(Pair(sum(map(events.bit, pair)), both, expected, sign, float(np.log(max(tail, 1e-300)))))
+    return sorted(found, key=lambda pair: (pair.log_tail, -abs(pair.together - pair.expected)))
