@@ -12,6 +12,7 @@ from crossbayes.inference.dirichlet import draw_dirichlet
 from crossbayes.inference.seeds import stream
 from crossbayes.models.conjugate import exact_loo
 from crossbayes.models.fit import Fit
+from crossbayes.models.implicative import findings
 from crossbayes.models.implicative.answer import Answer
 from crossbayes.models.implicative.cloud import Cloud
 from crossbayes.models.implicative.index import checked_degree
@@ -24,14 +25,6 @@ from crossbayes.tables.errors import InputNotice, real_number, warn
 
 if TYPE_CHECKING:
     from crossbayes.models.implicative.model import Implicative  # noqa: F401
-
-_SPOKEN_RULES = 6
-_READABLE_SIZE = 4  # variables in a rule
-
-
-def _some(rules: pd.Series) -> str:
-    more = f"; and {len(rules) - _SPOKEN_RULES} more" if len(rules) > _SPOKEN_RULES else ""
-    return "; ".join(rules.iloc[:_SPOKEN_RULES]) + more
 
 
 def _checked_guarantee(guarantee: Any) -> float:
@@ -97,6 +90,10 @@ class ImplicativeFit(Fit["Implicative"]):
             events,
             Cloud(np.flatnonzero(events.counts), draws["theta_observed"].T, cuts, events.table.admissible),
         )
+
+    @functools.cached_property
+    def _pair_views(self) -> list[View]:
+        return [self._view(pair) for pair in itertools.combinations(self.table.variables, 2)]
 
     def _view(self, variables: Any) -> View:
         if variables is None:
@@ -203,8 +200,7 @@ class ImplicativeFit(Fit["Implicative"]):
         True
         """
         degree, guarantee = checked_degree(degree), _checked_guarantee(guarantee)
-        pairs = itertools.combinations(self.table.variables, 2)
-        frames = [self._view(pair).rules(degree, guarantee, None)[0] for pair in pairs]
+        frames = [view.rules(degree, guarantee, None)[0] for view in self._pair_views]
         for frame in frames:
             frame.attrs = {}
         frame = pd.concat([frame for frame in frames if len(frame)] or frames[:1])
@@ -306,43 +302,12 @@ class ImplicativeFit(Fit["Implicative"]):
         )
 
     def _pairwise_if_needed(self, rules: pd.DataFrame, degree: float, guarantee: float) -> pd.DataFrame:
-        readable = len(self.table.variables) == 2 or (rules["size"] <= _READABLE_SIZE).any()
+        readable = len(self.table.variables) == 2 or (rules["size"] <= findings.READABLE_SIZE).any()
         return rules.iloc[:0] if readable else self.pairwise_rules(degree, guarantee)
 
     def findings(self, *, degree: float = 0.5, guarantee: float = 0.9) -> list[str]:
-        """State the rules, what share of the cases they cover, and how sure they are together."""
-        summary = self.summary(degree, guarantee)
-        frame, found = self._full_view.rules(degree, guarantee, 50)
-        tally = ", ".join(
-            f"{count:,} {verdict}" for verdict, count in summary["verdict"].value_counts().items()
-        )
-        terms = f"at degree {degree:g} with guarantee {guarantee:g}"
-        if frame.empty:
-            sentences = [
-                f"No implication is established {terms}. A lower degree or fewer variables may show some."
-            ]
-        else:
-            joint = self.joint_probability(degree, guarantee)
-            sentences = [
-                f"These rules hold {terms} (& is 'and', | is 'or'): {_some(frame['rule'])}."
-                if frame["size"].min() <= _READABLE_SIZE
-                else f"{len(frame)} long rules, of {frame['size'].min()} or more variables each, "
-                f"hold {terms}.",
-                f"They cover {found.coverage:.1%} of the cases. That all hold at once has a lower "
-                f"probability of at least {joint.lower:.2f} (guaranteed) and at most "
-                f"{joint.lower_attained:.2f} (found by search).",
-            ]
-        if len(pairwise := self._pairwise_if_needed(frame, degree, guarantee)):
-            sentences.append(
-                f"Looking at two variables at a time, which says less: {_some(pairwise['rule'])}."
-            )
-        sentences.append(f"Of the {len(summary):,} patterns: {tally}.")
-        if borderline := int(summary["borderline"].sum()):
-            sentences.append(
-                f"{borderline:,} pattern(s) lie within Monte Carlo error of the guarantee; more draws would "
-                "settle them."
-            )
-        return [*sentences, *filter(None, [found.cut_note()])]
+        """State the rules, which could be chance, the cases they cover, and how sure they are together."""
+        return findings.describe(self, degree, guarantee)
 
     def _method_plots(self, *, degree: float = 0.5, guarantee: float = 0.9) -> Plots:  # type: ignore[override]
         from crossbayes.models.implicative.plots import plot_implications, plot_intervals

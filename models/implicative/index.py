@@ -21,7 +21,13 @@ class Index:
         for axis in range(counts.ndim):
             margin = np.moveaxis(counts, axis, 0).reshape(2, -1).sum(axis=1).astype(object)
             self._products = np.multiply.outer(self._products, margin).ravel()
-        self._scaled = counts.ravel().astype(object) * int(counts.sum()) ** (counts.ndim - 1)
+        self._scale = int(counts.sum()) ** (counts.ndim - 1)
+        self._scaled = counts.ravel().astype(object) * self._scale
+
+    @property
+    def expected(self) -> np.ndarray:
+        """The counts that independence would give."""
+        return (self._products / self._scale).astype(float)
 
     @property
     def delta(self) -> np.ndarray:

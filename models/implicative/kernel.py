@@ -144,7 +144,7 @@ def share_and_error(marks: np.ndarray) -> tuple[float, float]:
 
 
 @compiled
-def _extreme_patterns(target: int, admissible: np.ndarray, size: int, sign: int) -> np.ndarray:
+def extreme_patterns(target: int, admissible: np.ndarray, size: int, sign: int) -> np.ndarray:
     """List the patterns among which a bound's prior lies.
 
     They are the target, and the other admissible patterns whose agreement with it is least (lower bound) or
@@ -192,7 +192,7 @@ def pattern_bounds(cloud: tuple, targets: np.ndarray, admissible: np.ndarray, si
             search(
                 cloud,
                 targets[t : t + 1],
-                _extreme_patterns(target, admissible, len(margins), sign),
+                extreme_patterns(target, admissible, len(margins), sign),
                 sign,
                 always,
             )

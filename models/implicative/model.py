@@ -11,6 +11,7 @@ from crossbayes.inference.settings import Run, Settings, Stats
 from crossbayes.models.conjugate import exact_evidence
 from crossbayes.models.event_model import EventModel
 from crossbayes.models.implicative.cloud import deltas
+from crossbayes.models.implicative.expectation import expectation_bound
 from crossbayes.models.implicative.fit import ImplicativeFit
 from crossbayes.models.implicative.index import Index, checked_degree
 from crossbayes.models.implicative.rules import RuleList
@@ -107,6 +108,40 @@ class Implicative(EventModel[ImplicativeFit]):
         return events.frame(
             patterns,
             {"delta": index.delta[patterns], "quasi_absent": index.reaches(checked_degree(degree))[patterns]},
+        )
+
+    def expectations(self, *, variables: Any = None) -> pd.DataFrame:
+        """Give each pattern's approximate lower and upper expectation of the index (equation 14).
+
+        They are the extremes, over the model's priors, of the index at the posterior mean of θ. That is near
+        the posterior mean of the index unless a margin has few cases. The gap between the two shows what
+        the prior leaves open; it is no credible interval.
+
+        Parameters
+        ----------
+        variables : list of str, optional
+            Look at the patterns of these variables only.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By pattern: ``n``, ``delta``, ``lower_expectation``, ``upper_expectation`` and ``words``.
+
+        Examples
+        --------
+        >>> expected = cb.Implicative(cb.datasets.load("religion")).expectations()
+        >>> [round(float(expected.loc["1000", f"{end}_expectation"]), 2) for end in ("lower", "upper")]
+        [0.93, 1.0]
+        """
+        events = self._events.project(variables)
+        patterns = np.flatnonzero(events.admissible)
+        return events.frame(
+            patterns,
+            {
+                "delta": Index(events.table.values).delta[patterns],
+                "lower_expectation": expectation_bound(events, self.strength, -1),
+                "upper_expectation": expectation_bound(events, self.strength, 1),
+            },
         )
 
     def rules(
