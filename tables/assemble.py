@@ -149,7 +149,9 @@ def labelled_table(
             if padded := [label for label in shared if label not in levels[name]]:
                 reading.notices.append(f"Gave {name!r} the unobserved level(s) {listing(map(repr, padded))}.")
             levels[name] = shared
-    return _filled_table(folded, counts, levels, reading)
+    table = _filled_table(folded, counts, levels, reading)
+    table.first_seen = frozenset(names) - {*declared, *reading.levels}
+    return table
 
 
 def _filled_table(

@@ -200,7 +200,7 @@ def as_events(table: Table, positive: Any) -> Events:
         elif (recognised := recognised_positive(labels)) is not None:
             coding[variable] = recognised
         elif len(labels) <= 2:
-            coding[variable] = [guessed_positive(labels)]
+            coding[variable] = [guessed_positive(labels) if variable in table.first_seen else labels[-1]]
             guessed.append(variable)
         else:
             raise InputError(

@@ -106,7 +106,7 @@ def _retabled(table: Table, reading: Reading) -> Table:
         changed.counts, fill_value=False
     )
     reading.tell()
-    return Table(
+    retabled = Table(
         changed.values,
         changed.levels,
         structural_zeros=old_zeros.to_numpy() | ~changed.admissible,
@@ -115,6 +115,8 @@ def _retabled(table: Table, reading: Reading) -> Table:
         name=table.name,
         credit=table.credit,
     )
+    retabled.first_seen = table.first_seen - set(reading.levels)
+    return retabled
 
 
 def _indexed_table(indexes: Sequence[pd.Index], names: Sequence[str], counts: Any, reading: Reading) -> Table:

@@ -55,5 +55,5 @@ def load(name: str, **options: object) -> "Table":
     credit = _CREDITS[one_of("data set", name, _CREDITS)]
     with resources.as_file(resources.files("crossbayes.tables") / "data" / f"{name}.csv") as path:
         table = read_table(path, **options)  # type: ignore[arg-type]
-    table.name, table.credit = name, credit
+    table.name, table.credit, table.first_seen = name, credit, frozenset()
     return table

@@ -57,6 +57,8 @@ class Table:
         The counts, read-only.
     admissible : numpy.ndarray
         False at structural zeros.
+    first_seen : frozenset of str
+        The variables whose levels stand as the source's rows happened to bring them.
 
     Examples
     --------
@@ -104,6 +106,7 @@ class Table:
         self.values.flags.writeable = self.admissible.flags.writeable = False
         self.notices = tuple(notices)
         self.name, self.credit = name, credit
+        self.first_seen: frozenset[str] = frozenset()
 
     @property
     def levels(self) -> dict[str, tuple[str, ...]]:
@@ -190,7 +193,7 @@ class Table:
     def derive(self, counts: Any, levels: Mapping[str, Sequence[str]], admissible: np.ndarray) -> "Table":
         """Make a table of other counts that keeps this one's notices, credit and surviving groups."""
         groups = [[v for v in group if v in levels] for group in self.homologous]
-        return Table(
+        derived = Table(
             counts,
             levels,
             structural_zeros=~admissible,
@@ -199,6 +202,8 @@ class Table:
             name=self.name,
             credit=self.credit,
         )
+        derived.first_seen = self.first_seen & set(levels)
+        return derived
 
     def margin(self, *variables: str) -> "Table":
         """Sum over all other variables, keeping these in the order given.
