@@ -147,10 +147,15 @@ def sample_nuts(density: Density, settings: Settings, run: Run) -> tuple[np.ndar
 def sample_pymc(
     build: Callable[[], Any], names: list[str], settings: Settings, run: Run
 ) -> tuple[dict[str, np.ndarray], Stats]:
-    """Build a PyMC model, compile it with PyTensor and sample the named variables."""
+    """Build a PyMC model, compile it with PyTensor and sample the named variables.
+
+    A variable that has an initial value starts exactly there, since jitter could carry it to another mode.
+    """
     import nutpie
 
     with _pytensor_lock:
-        compiled = nutpie.compile_pymc_model(build(), var_names=names)
+        model = build()
+        unset = {variable for variable in model.free_RVs if model.rvs_to_initial_values[variable] is None}
+        compiled = nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=unset)
     draws, stats = _run_nutpie(compiled, settings, run, adaptation="low_rank")
     return {name: draws[name].reshape(-1, *compiled.shapes[name]) for name in names}, stats

@@ -6,9 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from crossbayes.diagnostics.checks import Diagnosis
+from crossbayes.models.definetti.fit_findings import findings
+from crossbayes.models.definetti.modal_fit import modes_check
 from crossbayes.models.fit import Fit
 from crossbayes.models.intervals import Interval
 from crossbayes.models.result import Plots
+from crossbayes.tables.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,6 +24,8 @@ _MAX_LISTED = 500
 
 class DeFinettiFit(Fit["DeFinetti"]):
     """The posterior of `DeFinetti`. It holds ``p``, ``Q`` and, if at most 5,000, the ``residuals``.
+
+    With several modes, ``idata["modes"]`` has each one's ``weight``, its ``mcse``, and ``p`` there.
 
     Plots: "residuals", "probabilities", "trace" and "predictive".
 
@@ -44,6 +50,14 @@ class DeFinettiFit(Fit["DeFinetti"]):
     def _headline(self) -> xr.DataArray:
         return self.idata["posterior"].to_dataset()["p"]
 
+    @property
+    def _modes(self) -> xr.Dataset | None:
+        return self.idata["modes"].to_dataset() if "modes" in self.idata.children else None
+
+    def _computation_checks(self) -> Diagnosis:
+        modes = [] if self._modes is None else [modes_check(self._modes)]
+        return Diagnosis([*super()._computation_checks(), *modes])
+
     def summary(self, *, ci_prob: float | None = None) -> pd.DataFrame:
         """Summarise Q and the residuals; of more than 500, the largest."""
         draws, potential = self._draws, self.model._potential
@@ -65,23 +79,24 @@ class DeFinettiFit(Fit["DeFinetti"]):
         frame.insert(0, "n", cells.counts)
         return frame
 
+    def pair_weights(self, *, ci_prob: float | None = None) -> pd.DataFrame:
+        """Summarise what each pair's weight is multiplied by, for homogeneity with ``weight_df=``.
+
+        Examples
+        --------
+        >>> table = cb.datasets.load("pearson")
+        >>> model = cb.DeFinetti(table, "homogeneity", given="sample", weight_df=4, concentration=10)
+        >>> model.fit(random_seed=1).pair_weights().index.tolist()
+        ['first ~ second']
+        """
+        if not (learned := self.model._potential.learned):
+            raise InputError("This fit's weights are fixed. To learn them, use homogeneity with weight_df=.")
+        draws = self._by_chain(self._draws["weight_multiplier"])
+        return Interval.of(ci_prob).summarise(draws, [weight.label for weight in learned], "pair")
+
     def findings(self, *, ci_prob: float | None = None) -> list[str]:
-        """Say how large the departure from the hypothesis is, and where it is clearest."""
-        interval, frame = Interval.of(ci_prob), self.summary(ci_prob=ci_prob)
-        sizes = np.sqrt(self._draws["Q"] / self.model.weights.sum())
-        typical = interval.spell(
-            interval.summarise(self._by_chain(sizes), ["size"], "quantity").iloc[0], ".2g"
-        )
-        residuals = frame.iloc[1:]
-        clearest = residuals.loc[(residuals["mean"].abs() / residuals["sd"].clip(lower=1e-300)).idxmax()]
-        low, high = interval.columns
-        away = int(((residuals[low] > 0) | (residuals[high] < 0)).sum())
-        return [
-            f"At B = {self.model.concentration:g} the root mean square residual is {typical}, as posterior "
-            f"mean and {interval}.",
-            f"{away} of {len(residuals)} residual(s) have an interval that excludes zero. The clearest is "
-            f"{clearest['formula'][:160]} = {interval.spell(clearest, '.2g')}.",
-        ]
+        """Say how large the departure from the hypothesis is, where it is clearest, and name any modes."""
+        return findings(self, Interval.of(ci_prob))
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:  # type: ignore[override]
         from crossbayes.diagnostics.plots import plot_forest
@@ -112,4 +127,10 @@ class DeFinettiFit(Fit["DeFinetti"]):
         }
 
     def _tables(self, *, ci_prob: float | None = None) -> dict[str, pd.DataFrame]:
-        return {f"Q and the residuals, with the {Interval.of(ci_prob)}": self.summary(ci_prob=ci_prob)}
+        interval = Interval.of(ci_prob)
+        tables = {f"Q and the residuals, with the {interval}": self.summary(ci_prob=ci_prob)}
+        if self.model._potential.learned:
+            tables[f"The multiplier of each pair's weight, with the {interval}"] = self.pair_weights(
+                ci_prob=ci_prob
+            )
+        return tables

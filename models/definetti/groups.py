@@ -8,6 +8,7 @@ from typing import Any
 import sympy
 
 from crossbayes.models.definetti.polynomials import check_residual_count
+from crossbayes.models.definetti.potential import LearnedWeight
 from crossbayes.models.definetti.statement import Levels, Statement, Writer
 from crossbayes.tables.binary import recognised_positive
 from crossbayes.tables.errors import InputError, listing, one_of, real_number
@@ -48,16 +49,38 @@ def _pair_weights(w: Writer, weights: Any) -> dict[tuple[int, int], float]:
     return found
 
 
-def homogeneity(w: Writer, weights: Any = None) -> Statement:
-    """Almost exchangeable groups (equation 9). A two-level outcome needs one residual for a pair."""
+def _learned_weights(
+    w: Writer, pairs: dict[tuple[int, int], float], each: int, df: float
+) -> list[LearnedWeight]:
+    """Give each pair's weight a gamma prior, whose shape makes the pair's normal factor a t with ``df``."""
+    labels, shape = w.cells.group_labels, (df + w.size(w.free) - 1) / 2
+    return [
+        LearnedWeight(
+            " ~ ".join(sorted((labels[i], labels[j]))), tuple(range(k * each, (k + 1) * each)), shape
+        )
+        for k, ((i, j), weight) in enumerate(pairs.items())
+        if weight
+    ]
+
+
+def homogeneity(w: Writer, weights: Any = None, weight_df: Any = None) -> Statement:
+    """Almost exchangeable groups (equation 9). A two-level outcome needs one residual for a pair.
+
+    With ``weight_df`` each pair's weight has a prior, so that the data can loosen one tie and keep the rest.
+    """
     groups, pairs = w.groups("homogeneity"), _pair_weights(w, weights)
     outcomes = list(w.levels(w.free))[: 1 if w.size(w.free) == 2 else None]
     check_residual_count(len(pairs) * len(outcomes))
+    title, learned = f"the same distribution of {w.names(w.free)} for every {w.names(w.cells.given_axes)}", []
+    if weight_df is not None:
+        learned = _learned_weights(w, pairs, len(outcomes), real_number("weight_df", weight_df, 1, 1e6))
+        title += f", with a prior on each pair's weight ({weight_df:g} degrees of freedom)"
     return Statement(
-        f"the same distribution of {w.names(w.free)} for every {w.names(w.cells.given_axes)}",
+        title,
         lambda: [w.p(groups[i], y) - w.p(groups[j], y) for i, j in pairs for y in outcomes],
-        w.hierarchical([w.free, w.cells.given_axes]) if weights is None else None,
+        w.hierarchical([w.free, w.cells.given_axes]) if weights is None and not learned else None,
         weights=[weight for weight in pairs.values() for _ in outcomes],
+        learned=learned,
     )
 
 
@@ -86,20 +109,40 @@ def constant_probability(w: Writer, value: Any = 0.5, outcome: Any = None, weigh
     )
 
 
-def actuarial(w: Writer, outcome: Any = None, sizes: Any = None) -> Statement:
-    """A group of size j escapes the outcome with the j-th power of one member's chance (equation 12)."""
+def actuarial(
+    w: Writer, outcome: Any = None, sizes: Any = None, roots: Any = False, weights: Any = None
+) -> Statement:
+    """A group of size j escapes the outcome with the j-th power of one member's chance (equation 12).
+
+    ``roots`` compares the j-th roots instead, and ``weights`` has one for each group but the smallest.
+    """
+    if not isinstance(roots, bool):
+        raise InputError(f"roots= is True or False (true or false on the command line), not {roots!r}.")
     groups, (level, name) = w.groups("actuarial"), _outcome(w, outcome, "actuarial")
     labels = w.cells.group_labels
+    by_position = sizes is None and not all(map(is_number, labels))
     if sizes is None:
-        sizes = map(float, labels) if all(map(is_number, labels)) else range(1, len(groups) + 1)
+        sizes = range(1, len(groups) + 1) if by_position else map(float, labels)
     sizes = [real_number("Each size", size, 1, 60) for size in as_list(sizes)]
     if len(sizes) != len(groups) or any(size % 1 for size in sizes):
         raise InputError(f"sizes= takes one whole number for each of the groups {listing(labels)}.")
     escapes = [(int(size), 1 - w.p(group, level)) for size, group in zip(sizes, groups, strict=True)]
     least, base = escapes.pop(sizes.index(min(sizes)))
+    if weights is not None:
+        weights = [real_number("Each weight", weight, 0) for weight in as_list(weights)]
+        if len(weights) != len(escapes):
+            raise InputError(f"weights= takes {len(escapes)} number(s): one for each group but the smallest.")
+
+    def residual(j: int, q: sympy.Expr) -> sympy.Expr:
+        if roots:
+            return q ** sympy.Rational(1, j) - base ** sympy.Rational(1, least)
+        return q ** (least // math.gcd(least, j)) - base ** (j // math.gcd(least, j))
+
     return Statement(
-        f"the actuarial curve for {name}, at sizes {listing(map(int, sizes))}",
-        lambda: [q ** (least // math.gcd(least, j)) - base ** (j // math.gcd(least, j)) for j, q in escapes],
+        f"the actuarial curve for {name}, at sizes {listing(map(int, sizes))}{', by roots' if roots else ''}",
+        lambda: list(itertools.starmap(residual, escapes)),
+        weights=weights,
+        ordered=by_position or sizes.count(least) > 1,
     )
 
 

@@ -88,14 +88,16 @@ class Hypothesis:
     ----------
     source
         One of `names`; polynomials, as SymPy expressions in `CellSymbols` or as text such as
-        ``"p[a, x] = 2 * p[b, +]"``; a `LogLinear` or `QuasiSymmetric` model; or an integer matrix of
-        sufficient statistics, one row a statistic and one column a cell in the order of ``table.to_frame()``.
+        ``"p[a, x] = 2 * p[b, +]"``, which may have fractional powers such as ``"(1 - p[a, x])^(1/3)"``; a
+        `LogLinear` or `QuasiSymmetric` model; or an integer matrix of sufficient statistics, one row a
+        statistic and one column a cell in the order of ``table.to_frame()``.
     form : {"polynomial", "log"}
         "log" is Q = ‖(I − P) log p‖², for hypotheses that are log-linear models.
     basis : {"lattice", "markov", "groebner", "graver"}, optional
         State a log-linear hypothesis by the binomials of this basis. All but "lattice" need 4ti2.
     **options
         A named hypothesis' own, such as ``variables=``, ``edges=``, ``order=`` or ``weights=``.
+        "homogeneity" takes ``weight_df=`` for a prior on each pair's weight, and "actuarial" ``roots=True``.
 
     Examples
     --------

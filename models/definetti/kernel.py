@@ -3,9 +3,11 @@
 The cells are normalised gammas, in one of three coordinates. Square roots suit particles: the likelihood
 is isotropic in them, small cells move freely, and no exponential is needed. Logs make the log-scale form
 linear and give the paper's log-normal proposals. Softplus roots keep NUTS from diverging at small counts.
+Learned weights are further gammas, in softplus roots, whose coordinates follow the cells'.
 """
 
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import numba
@@ -64,11 +66,17 @@ def _gammas(
 
 
 @compiled
-def _add_polynomials(context: Any, values: np.ndarray, pulls: np.ndarray, energy: np.ndarray) -> None:
-    """Add the squared residuals to the energy, and their derivatives by each log factor to ``pulls``."""
+def _add_polynomials(
+    context: Any, values: np.ndarray, pulls: np.ndarray, energy: np.ndarray, learned: np.ndarray
+) -> None:
+    """Add the squared residuals to the energy, and their derivatives by each log factor to ``pulls``.
+
+    ``learned`` holds the multipliers of the weights, and then receives the energy that each scales.
+    """
     margin_ends, margin_cells = integers(context, 3), integers(context, 4)
     residual_ends, term_ends, factors = integers(context, 5), integers(context, 6), integers(context, 7)
-    coefficients = reals(context, 8)
+    coefficients, loadings, exponents = reals(context, 8), reals(context, 10), reals(context, 11)
+    multiplier_of = integers(context, 13)
     lanes, margins = len(energy), len(margin_ends) - 1
     first_margin = len(values) - margins
     terms, residual = np.empty((integers(context, 0)[2], lanes)), np.empty(lanes)
@@ -76,9 +84,12 @@ def _add_polynomials(context: Any, values: np.ndarray, pulls: np.ndarray, energy
     for m in range(margins):
         margin = first_margin + m
         for k in range(margin_ends[m], margin_ends[m + 1]):
-            cell = margin_cells[k]
+            cell, loading = margin_cells[k], loadings[k]
             for lane in range(lanes):
-                values[margin, lane] += values[cell, lane]
+                values[margin, lane] += loading * values[cell, lane]
+        if exponents[m] != 1:
+            for lane in range(lanes):
+                values[margin, lane] = np.power(values[margin, lane], exponents[m])
     for r in range(len(residual_ends) - 1):
         first, count = residual_ends[r], residual_ends[r + 1] - residual_ends[r]
         for t in range(count):
@@ -96,8 +107,16 @@ def _add_polynomials(context: Any, values: np.ndarray, pulls: np.ndarray, energy
                     terms[t, lane] *= values[one, lane] * values[other, lane]
             for lane in range(lanes):
                 residual[lane] = terms[t, lane] if t == 0 else residual[lane] + terms[t, lane]
-        for lane in range(lanes):
-            energy[lane] += residual[lane] ** 2
+        own = multiplier_of[r]
+        if own < 0:
+            for lane in range(lanes):
+                energy[lane] += residual[lane] ** 2
+        else:
+            for lane in range(lanes):
+                square = learned[0, own, lane] * residual[lane] ** 2
+                energy[lane] += square
+                learned[1, own, lane] += square
+                residual[lane] *= learned[0, own, lane]
         for t in range(count):
             for k in range(term_ends[first + t], term_ends[first + t + 1]):
                 factor = factors[k]
@@ -105,12 +124,16 @@ def _add_polynomials(context: Any, values: np.ndarray, pulls: np.ndarray, energy
                     pulls[factor, lane] += 2 * residual[lane] * terms[t, lane]
     for m in range(margins):
         margin = first_margin + m
+        if exponents[m] != 1:
+            for lane in range(lanes):
+                pulls[margin, lane] *= exponents[m]
+                values[margin, lane] = np.power(values[margin, lane], 1 / exponents[m])
         for lane in range(lanes):
             residual[lane] = pulls[margin, lane] / values[margin, lane]
         for k in range(margin_ends[m], margin_ends[m + 1]):
-            cell = margin_cells[k]
+            cell, loading = margin_cells[k], loadings[k]
             for lane in range(lanes):
-                pulls[cell, lane] += residual[lane] * values[cell, lane]
+                pulls[cell, lane] += loading * residual[lane] * values[cell, lane]
 
 
 @compiled
@@ -134,12 +157,40 @@ def _add_log_form(
             pulls[c, lane] += 2 * row[lane]
 
 
+@compiled
+def _add_with_learned_weights(
+    context: Any,
+    beta: float,
+    x: np.ndarray,
+    gradient: np.ndarray,
+    value: np.ndarray,
+    values: np.ndarray,
+    pulls: np.ndarray,
+    energy: np.ndarray,
+) -> None:
+    """Add the polynomials, and the multipliers' prior. ``x`` and ``gradient`` are the multipliers' rows."""
+    shapes = reals(context, 12)
+    count, lanes = x.shape
+    learned, stretch, prior = np.zeros((2, count, lanes)), np.empty((count, lanes)), np.empty(lanes)
+    _gammas(SOFT, 1, shapes, x, learned[0], stretch, gradient, prior)
+    for k in range(count):
+        for lane in range(lanes):
+            learned[0, k, lane] /= shapes[k]
+    _add_polynomials(context, values, pulls, energy, learned)
+    for k in range(count):
+        for lane in range(lanes):
+            gradient[k, lane] -= beta * stretch[k, lane] * learned[1, k, lane]
+    for lane in range(lanes):
+        value[lane] += prior[lane]
+
+
 def _family(
     lanes: int, beta: float, valued: int, x_: Any, gradient_: Any, value_: Any, energy_: Any, context: Any
 ) -> None:
     sizes, shapes, groups = integers(context, 0), reals(context, 1), integers(context, 2)
     size = len(shapes)
-    x, gradient = numba.carray(x_, (size, lanes)), numba.carray(gradient_, (size, lanes))
+    rows = size + len(reals(context, 12))
+    x, gradient = numba.carray(x_, (rows, lanes)), numba.carray(gradient_, (rows, lanes))
     value, energy = numba.carray(value_, lanes), numba.carray(energy_, lanes)
     factors = size + len(integers(context, 3)) - 1
     values, pulls, stretch = np.zeros((factors, lanes)), np.zeros((factors, lanes)), np.empty((size, lanes))
@@ -157,7 +208,10 @@ def _family(
         group = groups[c]
         for lane in range(lanes):
             values[c, lane] *= sums[group, lane]
-    _add_polynomials(context, values, pulls, energy)
+    if rows > size:
+        _add_with_learned_weights(context, beta, x[size:], gradient[size:], value, values, pulls, energy)
+    else:
+        _add_polynomials(context, values, pulls, energy, numba.carray(x_, (0, 0, 0)))
     if len(reals(context, 9)):
         _add_log_form(reals(context, 9), size, values, pulls, energy)
     for c in range(size):
@@ -174,12 +228,23 @@ def _family(
         value[lane] -= beta * energy[lane]
 
 
-def _draw(shapes: np.ndarray, coordinates: int, rng: np.random.Generator, count: int) -> np.ndarray:
-    gammas = np.maximum(rng.standard_gamma(shapes, (count, len(shapes))), 1e-280)
+def _coordinates_of(gammas: np.ndarray, shapes: np.ndarray, coordinates: int) -> np.ndarray:
+    gammas = np.maximum(gammas, 1e-280)
     if coordinates == LOGS:
         return np.sqrt(shapes) * np.log(gammas / shapes)
     roots = np.sqrt(gammas)
     return 2 * roots if coordinates == ROOTS else roots + np.log(-np.expm1(-roots))
+
+
+def _draw(
+    shapes: np.ndarray, coordinates: int, learned_shapes: np.ndarray, rng: np.random.Generator, count: int
+) -> np.ndarray:
+    return np.hstack(
+        [
+            _coordinates_of(rng.standard_gamma(own, (count, len(own))), own, kind)
+            for own, kind in ((shapes, coordinates), (learned_shapes, SOFT))
+        ]
+    )
 
 
 class Tempered:
@@ -197,11 +262,29 @@ class Tempered:
 
     def probabilities(self, points: np.ndarray) -> np.ndarray:
         """Map points to cell probabilities."""
+        points = points[..., : len(self.shapes)]
         if self.coordinates == LOGS:
             gammas = self.shapes * np.exp(points / np.sqrt(self.shapes))
         else:
             gammas = points**2 if self.coordinates == ROOTS else gammas_at(points)
         return self._potential.cells.normalised(np.maximum(gammas, TINY))
+
+    def parameters(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Map points to ``p`` and, if weights are learned, ``weight_multiplier``."""
+        found, shapes = {"p": self.probabilities(points)}, self._potential.learned_shapes
+        if len(shapes):
+            found["weight_multiplier"] = gammas_at(points[..., len(self.shapes) :]) / shapes
+        return found
+
+    def points(self, draws: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
+        """Map draws back to points. Each group's total is independent of them, and is drawn afresh."""
+        groups, learned = self._potential.cells.groups, self._potential.learned_shapes
+        totals = np.bincount(groups, self.shapes)
+        gammas = draws["p"] * rng.standard_gamma(totals, (len(draws["p"]), len(totals)))[:, groups]
+        found = [_coordinates_of(gammas, self.shapes, self.coordinates)]
+        if len(learned):
+            found.append(_coordinates_of(draws["weight_multiplier"] * learned, learned, SOFT))
+        return np.hstack(found)
 
     def family(self) -> Family:
         """Bind the kernel."""
@@ -225,13 +308,19 @@ class Tempered:
             factors,
             coefficients * roots[owners],
             log_rows.T @ log_rows if len(log_rows) else np.empty(0),
+            polynomials.margin_matrix.data,
+            polynomials.exponents,
+            potential.learned_shapes,
+            potential.multiplier_of[np.unique(owners)],
         ]
         cost = (12 if self.coordinates == ROOTS else 60) * size + 2 * polynomials.margin_matrix.nnz
         cost += 2 * (len(factors) + len(monomials)) + (size + 40) * size * bool(len(log_rows))
-        centre, spread = {
+        cost += 60 * (len(potential.learned) + 2 * int((polynomials.exponents != 1).sum()))
+        guess = {
             ROOTS: (2 * np.sqrt(shapes), np.ones(size)),
             LOGS: (np.zeros(size), np.ones(size)),
             SOFT: gamma_guess(shapes),
         }[self.coordinates]
-        draw = functools.partial(_draw, shapes, self.coordinates)
+        centre, spread = np.hstack([guess, gamma_guess(potential.learned_shapes)])
+        draw = functools.partial(_draw, shapes, self.coordinates, potential.learned_shapes)
         return Family(Kernel(_family, FAMILY, arrays), draw, centre, spread, cost)

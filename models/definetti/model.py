@@ -14,6 +14,7 @@ from crossbayes.inference.curvature import preconditioned
 from crossbayes.inference.dirichlet import TINY, log_beta
 from crossbayes.inference.evidence import Evidence
 from crossbayes.inference.kernel import Density
+from crossbayes.inference.modes import Mode
 from crossbayes.inference.parallel import core_count
 from crossbayes.inference.seeds import resolve_seed
 from crossbayes.inference.settings import Run, Settings, Stats
@@ -23,13 +24,12 @@ from crossbayes.models.definetti.curve import BayesFactorCurve
 from crossbayes.models.definetti.fit import DeFinettiFit
 from crossbayes.models.definetti.hypothesis import Hypothesis
 from crossbayes.models.definetti.kernel import Tempered
-from crossbayes.models.definetti.polynomials import Polynomials
-from crossbayes.models.definetti.potential import Potential
-from crossbayes.models.definetti.resolve import resolve
+from crossbayes.models.definetti.modal_fit import fit_modes
+from crossbayes.models.definetti.resolve import potential_of, resolve
 from crossbayes.models.definetti.sample_size import prior_sample_size
 from crossbayes.models.definetti.statement import Writer
 from crossbayes.models.model import ROUTINE_VALUES, Draws, Model
-from crossbayes.tables.errors import InputError
+from crossbayes.tables.errors import InputError, listing
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -88,8 +88,8 @@ class DeFinetti(Model[DeFinettiFit]):
     """
 
     _samplers = ("nuts", "pymc", "metropolis", "langevin")
-    _dims: ClassVar = {"p": ("cell",), "residuals": ("residual",)}
-    _parameters = ("p",)
+    _dims: ClassVar = {"p": ("cell",), "residuals": ("residual",), "weight_multiplier": ("pair",)}
+    _start: Mode | None = None  # set only on the twin that samples one of several modes
 
     def __init__(
         self,
@@ -111,23 +111,8 @@ class DeFinetti(Model[DeFinettiFit]):
         cells = self._cells = Cells(self.table, given)
         self.given = cells.given
         self._writer = Writer(cells)
-        parts = self._parts = [
-            resolve(part, self._writer) for part in Hypothesis(hypothesis, **options)._parts
-        ]
-        polynomial, logs = (
-            [part for part in parts if (part.log_rows is None) == kind] for kind in (True, False)
-        )
-        self._potential = Potential(
-            cells,
-            Polynomials.of(
-                [residual for part in polynomial for residual in part.residuals], self._writer.symbols, cells
-            ),
-            np.vstack(
-                [np.empty((0, len(cells))), *(part.log_rows for part in logs if part.log_rows is not None)]
-            ),
-            np.array([weight for part in polynomial + logs for weight in part.weights]),
-            _base_shapes(base, cells),
-        )
+        self._parts = [resolve(part, self._writer) for part in Hypothesis(hypothesis, **options)._parts]
+        self._potential = potential_of(self._parts, self._writer, _base_shapes(base, cells))
         self._potential.check()
 
     @property
@@ -158,17 +143,19 @@ class DeFinetti(Model[DeFinettiFit]):
 
     @property
     def q_mean(self) -> float:
-        """λ, the exact mean of Q under the base Dirichlet."""
+        """λ, the mean of Q under the base Dirichlet: exact, unless `facts` gives its error."""
         return self._potential.scale
 
-    def _residual_text(self, k: int) -> str:
+    def _residual_text(self, k: int, sign: int = 1) -> str:
         count = len(self._potential.polynomials.residuals)
         if k >= count:
+            log = f"log p[{self._cells.labels[(k - count) % len(self._cells)]}]"
             return (
-                f"log p[{self._cells.labels[(k - count) % len(self._cells)]}] less its projection on the "
-                "model"
+                f"{log} less its projection on the model"
+                if sign > 0
+                else f"the projection on the model less {log}"
             )
-        return str([residual for part in self._parts for residual in part.residuals][k])
+        return str(sign * [residual for part in self._parts for residual in part.residuals][k])
 
     def options(self) -> dict[str, Any]:
         saved, shapes = [part.saved for part in self._parts], self._potential.shapes
@@ -199,6 +186,13 @@ class DeFinetti(Model[DeFinettiFit]):
             "Prior": f"exp(−B·Q/λ) × {base}; a fit uses B = {self.concentration:g}",
             "Likelihood": self._cells.sampling_plan(),
         }
+        if learned := self._potential.learned:
+            facts["Weights"] = (
+                f"{len(learned):,} pair(s), each with a multiplier in Q from a gamma of mean 1 and shape "
+                f"{listing(dict.fromkeys(f'{weight.shape:g}' for weight in learned))}"
+            )
+        if self._potential.polynomials.has_roots and (error := self._potential.scale_and_error[1]):
+            facts["λ"] = f"{self.q_mean:.5g} ± {error:.1g}, by quasi-Monte Carlo on fixed points"
         if any(part.ordered for part in self._parts):
             orders = "; ".join(f"{name}: {', '.join(labels)}" for name, labels in self.table.levels.items())
             facts["Order of levels, on which Q depends"] = orders
@@ -224,18 +218,29 @@ class DeFinetti(Model[DeFinettiFit]):
         >>> [potential.name for potential in model.potentials]
         ['de_finetti']
         """
-        from crossbayes.models.definetti.pymc_model import build
+        from crossbayes.models.definetti.pymc_model import build, start_at
 
-        return build(self._potential, self._cells, self.concentration, self._coords())
+        model = build(self._potential, self._cells, self.concentration, self._coords())
+        if self._start is not None:
+            start = self._posterior("pymc")[0].parameters(self._start.point[None])
+            start_at(model, self._cells, {name: values[0] for name, values in start.items()})
+        return model
+
+    @property
+    def _parameters(self) -> tuple[str, ...]:
+        return ("p", "weight_multiplier") if self._potential.learned else ("p",)
 
     @property
     def _size(self) -> int:
-        return len(self._cells)
+        return len(self._cells) + len(self._potential.learned)
 
     def _coords(self) -> dict[str, list[str]]:
         return {
             "cell": self._cells.labels,
             "residual": [f"r{k + 1}" for k in range(len(self._potential.weights))],
+            **(
+                {"pair": [weight.label for weight in learned]} if (learned := self._potential.learned) else {}
+            ),
         }
 
     def _defaults(self, sampler: str) -> tuple[int, int, float]:
@@ -249,10 +254,15 @@ class DeFinetti(Model[DeFinettiFit]):
         tempered = Tempered(self._potential, self._cells.counts, sampler)
         return tempered, tempered.family().at(self.concentration)
 
+    def _fit(self, settings: Settings, run: Run) -> DeFinettiFit:
+        return fit_modes(self, settings, run, Model._fit)
+
     def _sample(self, settings: Settings, run: Run) -> tuple[Draws, Stats]:
         tempered, density = self._posterior(settings.sampler)
+        if self._start is not None:
+            density = Density(density.kernel, self._start.point, density.spread)
         points, stats = self._sample_density(preconditioned(density), settings, run)
-        return {"p": tempered.probabilities(points)}, stats
+        return tempered.parameters(points), stats
 
     def _derived(self, draws: Draws, rng: np.random.Generator) -> Draws:
         derived = {"Q": self._potential.q(draws["p"])}
@@ -261,13 +271,24 @@ class DeFinetti(Model[DeFinettiFit]):
         return derived
 
     def _prior(self, size: int, rng: np.random.Generator) -> Draws:
-        return {"p": ladders.prior_draws(self._potential, self.concentration, size, resolve_seed(rng))}
+        potential = self._potential
+        draws = {"p": ladders.prior_draws(potential, self.concentration, size, resolve_seed(rng))}
+        if potential.learned:
+            draws["weight_multiplier"] = potential.draw_multipliers(draws["p"], self.concentration, rng)
+        return draws
 
     def _log_prior(self, draws: Draws) -> Draws:
         potential = self._potential
         base = np.log(np.maximum(draws["p"], TINY)) @ (potential.shapes - 1)
         base -= sum(log_beta(potential.shapes[members]) for members in self._cells.members)
-        return {"p": base - self.concentration * potential.q(draws["p"]) / potential.scale}
+        q, terms = potential.q(draws["p"]), {}
+        if potential.learned:
+            from scipy.stats import gamma
+
+            multipliers, shapes = draws["weight_multiplier"], potential.learned_shapes
+            q += ((multipliers - 1) * potential.learned_squares(draws["p"])).sum(axis=1)
+            terms["weight_multiplier"] = gamma.logpdf(multipliers, shapes, scale=1 / shapes).sum(axis=1)
+        return {"p": base - self.concentration * q / potential.scale, **terms}
 
     def _probabilities(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         return draws["p"]

@@ -10,6 +10,7 @@ from scipy.special import gammaln
 
 from crossbayes.models.cells import Cells
 from crossbayes.models.definetti.polynomials import Polynomials
+from crossbayes.models.definetti.roots import nested_moment
 from crossbayes.tables.errors import InputError
 
 _MAX_STEPS = 4e8
@@ -63,6 +64,7 @@ class Moments:
 
     def __init__(self, polynomials: Polynomials, cells: Cells, shapes: np.ndarray) -> None:
         self._polynomials, self._shapes, self._groups = polynomials, shapes, cells.groups
+        self._cells = cells
         self._totals = np.bincount(cells.groups, shapes)
 
     def _of_cells(self, monomial: tuple[int, ...]) -> float:
@@ -75,7 +77,10 @@ class Moments:
         return value
 
     def mean(self, monomial: tuple[int, ...]) -> float:
-        """Give the mean of a product of factors."""
+        """Give the mean of a product of factors; NaN if fractional powers leave it no closed form."""
+        if not self._polynomials.is_polynomial(monomial):
+            found = nested_moment(monomial, self._polynomials, self._cells, self._shapes)
+            return math.nan if found is None else found
         if max(monomial, default=0) < self._polynomials.size:
             return self._of_cells(monomial)
         powers = Counter(sorted(monomial, key=lambda factor: len(self._polynomials.factor_cells(factor))))

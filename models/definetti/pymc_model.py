@@ -16,6 +16,8 @@ def _residuals(potential: Potential, p: Any) -> Any:
     if polynomials.residuals:
         owners, coefficients, factors = polynomials.arrays
         margins = [pt.dot(polynomials.margin_matrix.toarray(), p)] if polynomials.margins else []
+        if polynomials.has_roots:
+            margins = [margins[0] ** polynomials.exponents]
         values = pt.concatenate([p, *margins, pt.ones(1)])
         terms = coefficients * pt.prod(values[factors], axis=1, no_zeros_in_input=True)
         parts.append(pt.zeros(len(polynomials.residuals))[owners].inc(terms))
@@ -45,6 +47,18 @@ def build(potential: Potential, cells: Cells, concentration: float, coords: dict
         p = _probabilities(potential, cells)
         residuals = pm.Deterministic("residuals", _residuals(potential, p), dims="residual")
         q = pm.Deterministic("Q", pt.sum(potential.weights * residuals**2))
+        if potential.learned:
+            shapes = potential.learned_shapes
+            multipliers = pm.Gamma("weight_multiplier", shapes, shapes, dims="pair")
+            each = pt.concatenate([multipliers, pt.ones(1)])[potential.multiplier_of]
+            q = pt.sum(each * potential.weights * residuals**2)
         pm.Potential("de_finetti", -pm.Data("concentration", float(concentration)) * q / potential.scale)
         observe_multinomials(p, cells)
     return model
+
+
+def start_at(model: pm.Model, cells: Cells, draw: dict[str, np.ndarray]) -> None:
+    """Make one draw the model's initial point."""
+    values = draw | {f"p_{group}": draw["p"][members] for group, members in enumerate(cells.members)}
+    for variable in model.free_RVs:
+        model.set_initval(variable, values[variable.name])

@@ -1,6 +1,7 @@
 """Turning each part of a hypothesis into residuals on a particular table."""
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import sympy
 from crossbayes.models.definetti.bases import BASES, moves_of
 from crossbayes.models.definetti.hypothesis import CATALOGUE, Part, plain_data
 from crossbayes.models.definetti.polynomials import Polynomials, check_residual_count
+from crossbayes.models.definetti.potential import LearnedWeight, Potential
 from crossbayes.models.definetti.statement import Statement, Writer
-from crossbayes.models.definetti.symbols import parse_polynomials
+from crossbayes.models.definetti.symbols import exact_exponent, parse_polynomials
 from crossbayes.models.loglinear.design import group_indicators, independent_basis
 from crossbayes.models.loglinear.model import LogLinear
 from crossbayes.models.loglinear.quasi_symmetric import QuasiSymmetric
@@ -30,6 +32,7 @@ class Resolved:
     log_rows: np.ndarray | None = None
     ordered: bool = False
     full_independence: bool = False
+    learned: Sequence[LearnedWeight] = ()
 
 
 def _as_text(polynomial: Any, w: Writer) -> str:
@@ -50,8 +53,8 @@ def _as_text(polynomial: Any, w: Writer) -> str:
         )
     Polynomials.of([polynomial], w.symbols, w.cells)
     exact = polynomial.replace(
-        lambda e: e.is_number and not e.is_Rational, lambda e: sympy.Rational(repr(float(e)))
-    )
+        lambda e: e.is_Pow and not e.is_number, lambda e: e.base ** exact_exponent(e.exp)
+    ).replace(lambda e: e.is_number and not e.is_Rational, lambda e: sympy.Rational(repr(float(e))))
     return str(exact)
 
 
@@ -190,4 +193,27 @@ def resolve(part: Part, w: Writer) -> Resolved:
         None,
         statement.ordered,
         statement.full_independence,
+        statement.learned,
+    )
+
+
+def potential_of(parts: Sequence[Resolved], w: Writer, shapes: np.ndarray) -> Potential:
+    """Add up the parts' Q's: the polynomials first, and then those on the log scale."""
+    residuals: list[sympy.Expr] = []
+    learned: list[LearnedWeight] = []
+    for number, part in enumerate(parts, 1):
+        suffix = f" (part {number})" if learned else ""
+        learned += [
+            replace(one, label=one.label + suffix, residuals=tuple(k + len(residuals) for k in one.residuals))
+            for one in part.learned
+        ]
+        residuals += part.residuals
+    logs_last = sorted(parts, key=lambda part: part.log_rows is not None)
+    return Potential(
+        w.cells,
+        Polynomials.of(residuals, w.symbols, w.cells),
+        np.vstack([np.empty((0, len(w.cells))), *(p.log_rows for p in parts if p.log_rows is not None)]),
+        np.array([weight for part in logs_last for weight in part.weights]),
+        shapes,
+        learned,
     )

@@ -11,6 +11,7 @@ import sympy
 
 from crossbayes.models.cells import Cells
 from crossbayes.models.definetti.polynomials import check_residual_count
+from crossbayes.models.definetti.potential import LearnedWeight
 from crossbayes.models.definetti.symbols import CellSymbols
 from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.terms import Block, subterms
@@ -27,6 +28,7 @@ class Statement:
     ``residuals`` builds its usual polynomials, or is None if it has only ``statistics``: the sufficient
     statistics of the log-linear model that it is. ``weights`` are the residuals' own, if they differ.
     ``survives_zeros`` says that the polynomials still state the hypothesis when cells cannot occur.
+    ``learned`` are the weights that have a prior.
     """
 
     title: str
@@ -36,6 +38,7 @@ class Statement:
     ordered: bool = False
     survives_zeros: bool = False
     full_independence: bool = False
+    learned: Sequence[LearnedWeight] = ()
 
 
 class Writer:

@@ -1,5 +1,6 @@
 """SymPy symbols for cells and margins, and the parser of polynomials in them."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,15 @@ Partial = tuple[int, ...]
 """A level for each variable, or SUMMED."""
 
 MAX_DEGREE = 128
+MAX_DENOMINATOR = 1_000
+
+
+def exact_exponent(exponent: sympy.Expr) -> sympy.Rational | None:
+    """Give a positive exponent as a fraction, so that 1 / 3 in floating point is a third; else None."""
+    if not (exponent.is_Rational or exponent.is_Float) or exponent <= 0:
+        return None
+    fraction = sympy.Rational(exponent).limit_denominator(MAX_DENOMINATOR)
+    return fraction if abs(fraction - exponent) <= 1e-12 * exponent else None
 
 
 class CellSymbols:
@@ -110,21 +120,40 @@ class _Parser:
             factor *= 1 if sign == "+" else -1
         value, power = self.atom()
         if self.tokens.accept("^", "**"):
-            text = self.tokens.peek().text
-            if not (text.isascii() and text.isdigit() and len(text) < 4 and int(text) * power <= MAX_DEGREE):
-                raise self.tokens.error(
-                    f"a polynomial needs whole exponents, to a degree of at most {MAX_DEGREE}"
-                )
-            exponent = int(self.tokens.name("an exponent"))
-            value, power = value**exponent, power * max(exponent, 1)
+            refusal = self.tokens.error(
+                f"a polynomial needs whole exponents, to a degree of at most {MAX_DEGREE}, or positive "
+                f"fractions such as (1/3) with a denominator of at most {MAX_DENOMINATOR:,}"
+            )
+            if self.tokens.peek().text != "(" and not is_number(self.tokens.peek().text):
+                raise refusal
+            written = self.atom()[0]
+            exponent = written if written == 0 else exact_exponent(written)
+            if exponent is None or exponent * power > MAX_DEGREE:
+                raise refusal
+            value, power = self.raised(value, exponent), power * max(math.ceil(exponent), 1)
         return factor * value, power
 
+    def raised(self, base: sympy.Expr, exponent: sympy.Rational) -> sympy.Expr:
+        if exponent.is_Integer:
+            return base**exponent
+        # SymPy would factorise the coefficient to take its root exactly, which can take without end.
+        coefficient, rest = base.as_coeff_Mul()
+        if coefficient < 0 and rest.is_number:
+            raise self.tokens.error("a negative number has no fractional power")
+        size = sympy.Rational(str(sympy.Float(abs(coefficient), 17) ** sympy.Float(exponent, 17)))
+        return size * (sympy.sign(coefficient) * rest) ** exponent
+
     def atom(self) -> tuple[sympy.Expr, int]:
+        if self.tokens.accept("sqrt"):
+            if self.tokens.peek().text != "(":
+                raise self.tokens.error("expected '('")
+            inside, power = self.atom()
+            return self.raised(inside, sympy.S.Half), power
         if self.tokens.accept("("):
             with self.tokens.nested():
-                inside = self.total()
+                inside, power = self.total()
             self.tokens.expect(")")
-            return inside
+            return inside, power
         token = self.tokens.peek()
         if token.kind == "word" and is_number(token.text) and len(token.text) < 400:
             return sympy.Rational(self.tokens.name("a number")), 1

@@ -233,7 +233,7 @@ CELL = cb.CellSymbols(blank(2, 2))["A", "A"]
         ("p[A]", {}, "one label"),
         (sympy.log(CELL), {}, "polynomial"),
         (1 / CELL - 2, {}, "polynomial"),
-        (sympy.sqrt(CELL), {}, "polynomial"),
+        (sympy.sqrt(CELL - 0.5), {}, "never negative"),
         (sympy.I * CELL, {}, "polynomial"),
         ("p[A, A] / p[A, C]", {}, "divided only"),
         (CELL == 0.5, {}, "sympy.Eq"),
