@@ -60,7 +60,7 @@ def plot_curve(summary: pd.DataFrame, peak: "Peak | None", limit: "Limit | None"
             label=f"exact hypothesis {limit.log_bf:+.2f}",
         )
     axis.set_ylabel("log Bayes factor against B = 0\n(positive favours the hypothesis)")
-    fig.suptitle(plain(f"How nearly does it hold: {hypothesis}", 85, 2), fontsize=11)
+    fig.suptitle(plain(f"Priors ever closer to {hypothesis}", 85, 2), fontsize=11)
     fig.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
     return fig
 
