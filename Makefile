@@ -4,7 +4,7 @@ SOURCES := $(shell find api models inference diagnostics tables -type f -not -pa
 LINKED := .venv/linked-$(firstword $(shell echo $(SOURCES) | cksum))
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict
 
-.PHONY: demo test lint typecheck notebooks calibrate bench install install-dev
+.PHONY: demo test lint typecheck notebooks calibrate verdicts bench install install-dev
 
 demo: install
 	@mkdir -p output
@@ -25,6 +25,9 @@ notebooks: install-dev
 
 calibrate: install-dev
 	$(BIN)/python benchmarks/calibration.py
+
+verdicts: install-dev
+	$(BIN)/python benchmarks/verdicts.py $(OPTIONS)
 
 bench: install-dev
 	$(BIN)/python benchmarks/run.py $(JOBS)
