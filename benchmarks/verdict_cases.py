@@ -14,7 +14,8 @@ from scipy.stats import chi2, chi2_contingency
 import crossbayes as cb
 
 SIZES = (50, 200, 1_000, 5_000, 50_000)
-SMALL_SHAPES = ((2, 2), (2, 3), (3, 3), (2, 2, 2), (2, 6), (3, 4), (2, 2, 2, 2))
+SMALL_SHAPES = ((2, 2), (2, 3), (3, 3), (2, 2, 2), (2, 6), (3, 4), (2, 2, 3))
+MIDDLE_SHAPES = ((2, 2, 2, 2), (4, 4))
 LARGE_SHAPES = ((5, 5), (4, 9), (8, 8), (12, 12), (3, 3, 3), (2, 3, 4, 2), (2,) * 5, (2,) * 6)
 BINARY_SHAPES = tuple((2,) * size for size in range(2, 7))
 
@@ -96,20 +97,22 @@ def simulated_cases(scale, analyzed_cells, seed):
     plan = [
         (independent, SMALL_SHAPES, 70, fullest),
         (dependent, SMALL_SHAPES, 21, fullest),
-        (independent, LARGE_SHAPES, 24, fullest),
+        (independent, MIDDLE_SHAPES, 2, lambda _: "analyze"),
+        (dependent, MIDDLE_SHAPES, 2, lambda _: "analyze"),
+        (independent, LARGE_SHAPES, 40, fullest),
         (dependent, LARGE_SHAPES, 16, fullest),
-        (independent, BINARY_SHAPES, 50, lambda _: "signed"),
-        (dependent, BINARY_SHAPES, 10, lambda _: "signed"),
+        (independent, BINARY_SHAPES, 150, lambda _: "signed"),
+        (dependent, BINARY_SHAPES, 25, lambda _: "signed"),
     ]
     return [
         case
         for part, (make, shapes, count, method) in enumerate(plan)
-        for case in simulated(make, shapes, math.ceil(scale * count), method, [seed, part])
+        for case in simulated(make, shapes, round(scale * count), method, [seed, part])
     ]
 
 
 def real_cases(scale, analyzed_cells, seed):
-    """Each real pair and independent twins with its margins; `analyze` takes a third of each a scale."""
+    """Each real pair, and independent twins with its margins. The scale sets how many go to `analyze`."""
     path = EXTERNAL / "real_pairs.jsonl"
     if not path.exists():
         raise Unavailable(f"{path.name} is not beside this checkout")
@@ -124,7 +127,8 @@ def real_cases(scale, analyzed_cells, seed):
                 (f"twin {twin} of {pair['name']}", "twin", drawn(test.expected_freq / real.n, real.n, rng))
             )
         for copy, (name, kind, found) in enumerate(tables):
-            whole = copy < 2 and (k + copy) % 3 < scale and found.values.size <= analyzed_cells
+            turn = k % 10 / 10 if copy == 0 else 2 * (copy - 1 + k % 10 / 10)
+            whole = turn < scale and found.values.size <= analyzed_cells
             cases.append(Case(name, kind, found, "analyze" if whole else "search"))
     return cases
 

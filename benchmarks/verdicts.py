@@ -1,4 +1,4 @@
-"""`make verdicts` judges printed conclusions, prints the table of docs/calibration.md, and fails on a miss."""
+"""`make verdicts` judges printed conclusions for docs/calibration.md, and fails if a target is missed."""
 
 import argparse
 import itertools
@@ -159,7 +159,7 @@ def write_faults(readings):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1, help="multiply the number of simulated tables")
-    parser.add_argument("--cells", type=int, default=16, help="the largest table given to analyze, up to 256")
+    parser.add_argument("--cells", type=int, default=12, help="give analyze every table up to this size")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     options, start = parser.parse_args(), time.perf_counter()
