@@ -62,7 +62,9 @@ def _results(case, seed):
     """Give the printed text, the search if there is one, and whether a method broke down."""
     options = {"random_seed": seed, "progressbar": False}
     if case.method == "signed":
-        return repr(cb.Linkset(case.table, signed=True).fit(**options)), None, False
+        # With no case in which nothing happened, the default prior is refused and this one is advised.
+        prior = {} if case.table.values.flat[0] else {"prior": 1.0}
+        return repr(cb.Linkset(case.table, signed=True, **prior).fit(**options)), None, False
     if case.method == "search":
         found = cb.search(case.table, **options)
         return repr(found), found, False
