@@ -9,18 +9,20 @@ import crossbayes as cb
 
 # Each claim is looked for in the lines under one heading.
 CLAIMS = {
-    "curve for": r"^Exact independence (is strongly supported|has some evidence for it)",
+    "overall for": r"^The evidence favours independence",
+    "overall against": r"^The variables are not all independent",
+    "curve for": r"^Exact independence.* (is strongly supported|has some evidence for it)",
     "curve against": r"^Exact independence.*evidence against",
     "edge present": r"^Associated",
     "edge absent": r"^Evidence of no direct association",
     "edge in doubt": r"^(The data|This search) cannot tell",
     "clear linkset": r"clearly linked",
     "linked pair": r"^Some events (avoid one another|go together)",
-    "implication": r"^These rules hold",
+    "implication": r"^These rules hold|^\d+ long rules|^Looking at two variables at a time",
     "clear odds ratio": r"clearest association",
     "assumed independence misfits": r"^The model does not fit(.|\n)*^The model assumes.* independent of",
 }
-DENIALS = set(CLAIMS) - {"curve for", "edge absent", "edge in doubt"}
+DENIALS = set(CLAIMS) - {"overall for", "curve for", "edge absent", "edge in doubt"}
 
 
 def claims_in(text):
@@ -34,7 +36,7 @@ def claims_in(text):
 
 def affirms_independence(claims):
     """Of all the variables: a search that finds some edges absent and others present does not."""
-    return "curve for" in claims or (
+    return bool({"overall for", "curve for"} & claims) or (
         "edge absent" in claims and not {"edge present", "edge in doubt"} & claims
     )
 

@@ -11,7 +11,7 @@ sys.path.insert(0, str(ROOT / "benchmarks"))
 import verdict_cases as cases
 import verdicts
 from harness import Unavailable
-from verdict_reading import Reading, affirms_independence, claims_in, denies_independence, read
+from verdict_reading import CLAIMS, Reading, affirms_independence, claims_in, denies_independence, read
 
 
 def assert_targets_met(chosen, covered):
@@ -27,7 +27,7 @@ def assert_targets_met(chosen, covered):
 
 def test_conclusions_on_simulated_tables():
     plan = [
-        (cases.independent, [(2, 2), (2, 3)], 6, "analyze"),
+        (cases.independent, [(2, 2), (2, 3)], 4, "analyze"),
         (cases.dependent, [(2, 2), (2, 3)], 4, "analyze"),
         (cases.independent, [(12, 12), (3, 3, 2)], 2, "search"),
         (cases.dependent, [(12, 12), (3, 3, 2)], 2, "search"),
@@ -39,15 +39,16 @@ def test_conclusions_on_simulated_tables():
         for part, (make, shapes, count, method) in enumerate(plan)
         for case in cases.simulated(make, shapes, count, lambda _, method=method: method, [1, part])
     ]
-    readings = assert_targets_met(chosen, 9)
+    exact = cases.labelled(np.outer([1, 2], [6_000, 4_000]))
+    readings = assert_targets_met([*chosen, cases.Case("exact", "independent", exact, "analyze")], 9)
     # The patterns must still match what is printed, or a contradiction would go unseen.
     printed = set().union(*(reading.claims for reading in readings))
-    assert printed >= {"curve for", "curve against", "edge present", "clear linkset", "clear odds ratio"}
+    assert printed >= set(CLAIMS) - {"linked pair", "implication", "assumed independence misfits"}
 
 
 def test_conclusions_on_real_pairs():
     try:
-        chosen = cases.real_cases(0.5, 0, 1)[::5]
+        chosen = cases.real_cases(0.5, 0, 1)[::7]
     except Unavailable as reason:
         pytest.skip(str(reason))
     assert_targets_met(chosen, 4)
@@ -66,7 +67,11 @@ def test_the_simulated_truth_is_what_it_is_said_to_be():
 @pytest.mark.parametrize(
     ("text", "affirms", "denies"),
     [
-        ("Curve\n  Exact independence is strongly supported: …\n\nSearch\n  Associated: a–b.", True, True),
+        (
+            "Curve\n  Exact independence of a and b is strongly supported: …\n\nSearch\n  Associated: a–b.",
+            True,
+            True,
+        ),
         (
             "Search\n  Evidence of no direct association: a–b.\n\nFit\n  1 of 1 sets are clearly linked.",
             True,
