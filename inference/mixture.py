@@ -1,7 +1,7 @@
 """Draws from modes that no chain crosses between: weighing the modes, and mixing the runs in proportion.
 
 Space is cut into one region a mode. A run's draws within a region follow the density there, wherever else
-the run went, and bridge sampling (Meng and Wong, 1996) gives each region's mass.
+the run went, and bridge sampling gives each region's mass.
 """
 
 from collections.abc import Sequence

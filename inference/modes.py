@@ -17,6 +17,7 @@ _STARTS = 32
 _MAX_ROUNDS = 4
 _MEMORY = 12
 _POLISHES = 6
+_OUTWEIGHED = 0.05
 _FLAT = 1e-5
 _SAME_PLACE = 0.01  # in units of the base's spread
 _FAR_BELOW = 40.0  # a fall in log density that no difference in width makes up
@@ -157,6 +158,12 @@ def _climbed(family: Family, start: np.ndarray, first_beta: float, beta: float) 
         kernel = family.at(stage).kernel
         height = _ascend(kernel.context, point, iterations)
     return height, point
+
+
+def is_stranded(family: Family, beta: float, heaviest: Mode) -> bool:
+    """Say whether the mode that grows out of the base's as β rises has been far outweighed by another."""
+    height, point = _climbed(family, family.centre, min(beta, 1.0), beta)
+    return bool(rough_shares([_polished(family.at(beta), point, height), heaviest])[0] < _OUTWEIGHED)
 
 
 def find_modes(family: Family, beta: float, starts: Callable[[int], np.ndarray]) -> tuple[list[Mode], bool]:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from crossbayes.diagnostics.checks import Check
 from crossbayes.inference import mixture
-from crossbayes.inference.modes import NEGLIGIBLE, Mode, find_modes, rough_shares
+from crossbayes.inference.modes import NEGLIGIBLE, Mode, find_modes, is_stranded, rough_shares
 from crossbayes.inference.parallel import serial_blas
 from crossbayes.inference.seeds import child_seed, stream
 from crossbayes.inference.settings import Run, Settings
@@ -18,6 +18,7 @@ from crossbayes.models.definetti.potential import Potential
 from crossbayes.models.record import Record
 
 if TYPE_CHECKING:
+    from crossbayes.models.definetti.curve import BayesFactorCurve
     from crossbayes.models.definetti.fit import DeFinettiFit
     from crossbayes.models.definetti.model import DeFinetti
 
@@ -46,6 +47,32 @@ def _search(model: "DeFinetti", tempered: Tempered, seed: int) -> tuple[list[Mod
         return tempered.points({"p": p, "weight_multiplier": multipliers}, rng)
 
     return find_modes(tempered.family(), model.concentration, starts)
+
+
+def particles_may_miss_a_mode(model: "DeFinetti", seed: int) -> bool:
+    """Say whether learned weights put the mass on ties between groups that tempering must jump to reach."""
+    if not (model._potential.learned and model.concentration):
+        return False
+    tempered = model._posterior("nuts")[0]
+    with serial_blas():
+        modes = _search(model, tempered, seed)[0]
+        return len(modes) > 1 and is_stranded(tempered.family(), model.concentration, modes[0])
+
+
+def cut_at_a_missed_mode(curve: "BayesFactorCurve") -> "BayesFactorCurve":
+    """End a default grid before the first such B, and mark a chosen grid unreliable from there."""
+    points = curve.idata["curve"].to_dataset()
+    stops = points["concentration"].to_numpy()
+    for k, stop in enumerate(stops[points["reliable"].to_numpy()]):
+        if particles_may_miss_a_mode(curve.model.with_concentration(stop), curve.seed):
+            points = points.assign(
+                reliable=points["reliable"] & (points["concentration"] < stop), settled=False
+            )
+            default = curve.settings["concentrations"] is None and k > 0
+            curve.idata["curve"] = points.isel(concentration=slice(k if default else None))
+            curve._warn_if_unreliable()
+            break
+    return curve
 
 
 def _mixed(runs: Sequence["DeFinettiFit"], chosen: np.ndarray) -> xr.DataTree:

@@ -3,6 +3,7 @@
 import copy
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -24,7 +25,7 @@ from crossbayes.models.definetti.curve import BayesFactorCurve
 from crossbayes.models.definetti.fit import DeFinettiFit
 from crossbayes.models.definetti.hypothesis import Hypothesis
 from crossbayes.models.definetti.kernel import Tempered
-from crossbayes.models.definetti.modal_fit import fit_modes
+from crossbayes.models.definetti.modal_fit import cut_at_a_missed_mode, fit_modes, particles_may_miss_a_mode
 from crossbayes.models.definetti.resolve import potential_of, resolve
 from crossbayes.models.definetti.sample_size import prior_sample_size
 from crossbayes.models.definetti.statement import Writer
@@ -294,7 +295,8 @@ class DeFinetti(Model[DeFinettiFit]):
         return draws["p"]
 
     def _evidence(self, method: str, run: Run, executor: Any) -> Evidence:
-        return weighing.evidence(self, run, executor)
+        found = weighing.evidence(self, run, executor)
+        return replace(found, reliable=False) if particles_may_miss_a_mode(self, run.seed) else found
 
     def bayes_factors(
         self,
@@ -345,7 +347,8 @@ class DeFinetti(Model[DeFinettiFit]):
         [-0.4, -1.5]
         """
         run = Run(resolve_seed(random_seed), core_count(cores), progressbar)
-        return weighing.curve(self, concentrations, run, executor, method, particles, target_error, ci_prob)
+        curve = weighing.curve(self, concentrations, run, executor, method, particles, target_error, ci_prob)
+        return cut_at_a_missed_mode(curve)
 
     def departure(
         self, concentrations: Sequence[float] = (0, 1, 10, 100, 1_000), *, random_seed: int | None = None
