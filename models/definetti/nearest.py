@@ -16,6 +16,8 @@ _MAX_SLOPES = 5_000_000
 _NUDGE = 1e-5
 _EMPTY_CELL = 1e-3  # keeps the fit inside the simplex
 _MET = 1e-3
+_MAX_CELLS_TO_RESTART = 36
+_RESTARTS = 3
 
 
 def slopes(residuals: Residuals, logs: np.ndarray) -> np.ndarray:
@@ -83,11 +85,21 @@ def nearest(potential: Potential, shapes: np.ndarray) -> Nearest | None:
     if len(shapes) > _MAX_CELLS or len(shapes) * len(potential.weights) > _MAX_SLOPES:
         return None
     residuals = _relative_residuals(potential)
+    total, size = shapes.sum(), len(shapes)
     # An empty cell starts at a size from which it can move either way.
-    logs = np.log(np.maximum(shapes, 0.5))
-    for beta in 10.0 ** np.arange(-1, np.log10(shapes.sum()) + 7):
-        logs = ascend(residuals, shapes, beta, logs)
-    if np.abs(residuals(logs[None])).max() > _MET:
+    starts = [(np.log(np.maximum(shapes, 0.5)), 0.1)]
+    if size <= _MAX_CELLS_TO_RESTART:
+        # A hypothesis may have separate pieces. A firm first pull keeps each start on the piece beside it.
+        scatter = np.random.default_rng(0).standard_normal((_RESTARTS, size)) * np.arange(_RESTARTS)[:, None]
+        starts += [(np.log(total / size) + offsets, 1e4 * total) for offsets in scatter]
+    logs, best = None, -np.inf
+    for tried, first in starts:
+        for beta in 10.0 ** np.arange(np.log10(first), np.log10(total) + 7):
+            tried = ascend(residuals, shapes, beta, tried)
+        height = log_height(residuals, shapes, 0, tried[None])[0]
+        if np.abs(residuals(tried[None])).max() <= _MET and height > best + 0.01:
+            logs, best = tried, height
+    if logs is None:
         return None
     values = np.linalg.svd(slopes(residuals, logs), compute_uv=False)
     freedom = int((values > 1e-5 * values[0]).sum())

@@ -168,3 +168,8 @@ def test_the_fit_of_independence_is_the_product_of_margins_in_any_order(counts, 
 def test_the_fit_has_the_log_linear_deviance(name, freedom, deviance):
     misfit = Misfit.of(cb.DeFinetti(load("vision_women"), name)._potential)
     assert misfit.tails[1] == pytest.approx(stats.chi2.sf(deviance, freedom), rel=0.01)
+
+
+def test_the_fit_takes_the_likelier_piece_of_a_hypothesis():
+    model = cb.DeFinetti(binary_table([30, 70]), "(p[yes] - 0.6) * (p[yes] - 0.8)")
+    np.testing.assert_allclose(Misfit.of(model._potential).expected, [40, 60], rtol=1e-3)
