@@ -46,9 +46,12 @@ def preconditioned(density: Density) -> Density:
     if size > MAX_DENSE_SIZE:
         return Density(density.kernel, density.position(_mode(density.standardised())), density.spread)
     fitted = _recentred(_recentred(density))
+    return fitted if is_described(fitted) else Density(density.kernel, fitted.centre, density.spread)
+
+
+def is_described(density: Density) -> bool:
+    """Say whether a density falls from its centre roughly as the normal of its ``spread`` would."""
+    size = len(density.centre)
     probes = np.vstack([np.zeros(size), np.random.default_rng(0).standard_normal((32, size))])
-    values = fitted.evaluate(fitted.position(probes))[0]
-    falls = np.nan_to_num(values[0] - values[1:], nan=np.inf)
-    return (
-        fitted if np.median(falls) < 2 * size + 2 else Density(density.kernel, fitted.centre, density.spread)
-    )
+    values = density.evaluate(density.position(probes))[0]
+    return bool(np.median(np.nan_to_num(values[0] - values[1:], nan=np.inf)) < 2 * size + 2)

@@ -2,13 +2,14 @@
 
 import functools
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from crossbayes.inference.family import Family
+from crossbayes.inference.family import Family, in_frame
 from crossbayes.inference.kernel import FAMILY, Density, Kernel, call_density, inner, pointer, reals
 from crossbayes.inference.parallel import serial_blas
 from crossbayes.inference.progress import progress
@@ -59,26 +60,29 @@ def _log_jacobian(density: Density) -> float:
     return float(np.log(spread).sum() if spread.ndim == 1 else np.linalg.slogdet(spread)[1])
 
 
-def _importance(density: Density, seed: int) -> Evidence:
-    """Weight draws from a Student t around the mode, whose tails are heavier than the posterior's."""
+def importance(parts: Sequence[Density], shares: np.ndarray, seed: int) -> Evidence:
+    """Weight draws from a Student t around each mode, whose tails are heavier than the posterior's."""
     from arviz_stats.base import array_stats
 
-    standard, size, rng = density.standardised(), len(density.centre), stream(seed, "importance")
-    freedom = 8 + size
+    size, rng = len(parts[0].centre), stream(seed, "importance")
+    freedom, counts = 8 + size, np.ceil(shares * _IMPORTANCE_DRAWS / 20).astype(int)
     constant = gammaln((freedom + size) / 2) - gammaln(freedom / 2) - size / 2 * math.log(freedom * math.pi)
+    constants = constant + np.log(counts / counts.sum()) - [_log_jacobian(part) for part in parts]
     batches = []
-    for _ in range(20):
-        z = rng.standard_normal((_IMPORTANCE_DRAWS // 20, size))
+    for part, count in list(zip(parts, counts, strict=True)) * 20:
+        z = rng.standard_normal((count, size))
         z *= np.sqrt(freedom / rng.chisquare(freedom, (len(z), 1)))
-        proposal = constant - (freedom + size) / 2 * np.log1p((z**2).sum(axis=1) / freedom)
-        batches.append(np.nan_to_num(standard.evaluate(z)[0] - proposal, nan=-1e300, neginf=-1e300))
+        points = part.position(z)
+        distances = [((z if p is part else in_frame(points - p.centre, p.spread)) ** 2).sum(axis=1) for p in parts]
+        proposal = logsumexp(constants - (freedom + size) / 2 * np.log1p(np.transpose(distances) / freedom), axis=1)
+        batches.append(np.nan_to_num(part.evaluate(points)[0] - proposal, nan=-1e300, neginf=-1e300))
     logs = np.concatenate(batches)
     value = logsumexp(logs) - math.log(len(logs))
     error = np.exp(logs - value).std() / math.sqrt(len(logs))
     with np.errstate(over="ignore"):  # only the tail's shape is used, and not the smoothed weights
         tail = array_stats.psislw(-np.maximum(logs - value, -700))[1]
     reliable = bool(error <= _TARGET_ERROR and (tail < 0.6 or error < 0.005))
-    return Evidence(float(value + _log_jacobian(density)), float(error), "importance", reliable, seed)
+    return Evidence(float(value), float(error), "importance", reliable, seed)
 
 
 def _bridge(
@@ -103,20 +107,26 @@ def _standard_normal(size: int, rng: np.random.Generator, count: int) -> np.ndar
     return rng.standard_normal((count, size))
 
 
+def integrate_family(family: Family, stops: Sequence[float], climb: Climb, progressbar: bool) -> Evidence:
+    """Give log E[exp(−energy)] under a family's base, by particles that halt at ``stops``, the last at 1."""
+    with progress("Tempering", 1, progressbar) as advance:
+        ladder = ParticleLadder(family, replace(climb, on_rung=advance))
+        for stop in stops:
+            ladder.climb_to(stop)
+        ladder.refine({1.0: _TARGET_ERROR}, _REFINING_BUDGET)
+    found = ladder.integral()
+    return Evidence(float(found.value[-1]), float(found.error[-1]), "tempering", bool(found.reliable[-1]), climb.seed)
+
+
 def _tempering(density: Density, cost: float, seed: int, executor: Any, progressbar: bool) -> Evidence:
     """Integrate along the geometric path from the normal approximation to the density."""
     standard, size = density.standardised(), len(density.centre)
     peak = standard.evaluate(standard.centre)[0][0]
     kernel = Kernel(_bridge, FAMILY, [[float(size), peak]], standard.kernel)
     family = Family(kernel, functools.partial(_standard_normal, size), standard.centre, standard.spread, cost)
-    with progress("Tempering", 1, progressbar) as advance:
-        ladder = ParticleLadder(family, Climb(seed, _PARTICLES, executor, on_rung=advance))
-        for stop in _LAST_RUNGS:
-            ladder.climb_to(stop)
-        ladder.refine({1.0: _TARGET_ERROR}, _REFINING_BUDGET)
-    integral = ladder.integral()
-    value = integral.value[-1] + peak + size / 2 * math.log(2 * math.pi) + _log_jacobian(density)
-    return Evidence(float(value), float(integral.error[-1]), "tempering", bool(integral.reliable[-1]), seed)
+    found = integrate_family(family, _LAST_RUNGS, Climb(seed, _PARTICLES, executor), progressbar)
+    constant = peak + size / 2 * math.log(2 * math.pi) + _log_jacobian(density)
+    return replace(found, value=found.value + constant)
 
 
 def log_normaliser(
@@ -125,7 +135,7 @@ def log_normaliser(
     """Integrate a density that is centred on its mode. "auto" tempers only if the weights are poor."""
     with serial_blas():
         if method != "tempering":
-            quick = _importance(density, seed)
+            quick = importance([density], np.ones(1), seed)
             if quick.reliable or method == "importance":
                 return quick
         return _tempering(density, cost, seed, executor, progressbar)

@@ -1,13 +1,14 @@
 """Tempered families: the densities base(x) · exp(−β · energy(x)) for β ≥ 0."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from crossbayes.inference.kernel import (
     DENSITY,
+    FAMILY,
     Density,
     Kernel,
     call_family,
@@ -82,9 +83,36 @@ def _member(x: Any, gradient: Any, context: Any) -> float:
     return results[0]
 
 
+def _framed(
+    lanes: int, beta: float, valued: int, z: Any, gradient: Any, value: Any, energy: Any, context: Any
+) -> None:
+    """The inner family at x = frame @ z, for a lower triangular frame or a vector for a diagonal one."""
+    frame, size = reals(context, 0), int(reals(context, 1)[0])
+    dense = len(frame) > size
+    x, slope = np.zeros((size, lanes)), np.empty((size, lanes))
+    for i in range(size):
+        for j in range(0 if dense else i, i + 1):
+            entry = frame[i * size + j if dense else i]
+            for lane in range(lanes):
+                x[i, lane] += entry * z[j * lanes + lane]
+    call_family(lanes, beta, valued, pointer(x), pointer(slope), value, energy, inner(context))
+    for k in range(x.size):
+        gradient[k] = 0.0
+    for i in range(size):
+        for j in range(0 if dense else i, i + 1):
+            entry = frame[i * size + j if dense else i]
+            for lane in range(lanes):
+                gradient[j * lanes + lane] += entry * slope[i, lane]
+
+
+def in_frame(points: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    """Give z for each row x = frame @ z."""
+    return np.ascontiguousarray(points / frame if frame.ndim == 1 else np.linalg.solve(frame, points.T).T)
+
+
 @dataclass(frozen=True)
 class Family:
-    """A tempered family, in coordinates where the base has a spread near 1.
+    """A tempered family, in coordinates where it has a spread near 1, or else one that ``adapts`` them.
 
     ``draw(rng, count)`` draws exactly from the base. ``cost`` is the rough number of arithmetic
     operations in one gradient: work is budgeted by it, and not by the clock, so that results repeat.
@@ -95,6 +123,11 @@ class Family:
     centre: np.ndarray
     spread: np.ndarray
     cost: float
+    adapts: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Workers only move particles, and a way to draw from the base may not bear pickling.
+        return self.__dict__ | {"draw": None}
 
     def at(self, beta: float) -> Density:
         """Give one member of the family."""
@@ -106,12 +139,17 @@ class Family:
         return _hamiltonian_move(self.kernel.context, 0.0, points, points, still, 0, still + np.inf)[0]
 
     def move(
-        self, points: np.ndarray, beta: float, step: float, leapfrogs: int, rng: np.random.Generator
+        self, points: np.ndarray, beta: float, step: float, leapfrogs: int, rng: np.random.Generator, frame: np.ndarray | None = None
     ) -> tuple[np.ndarray, float]:
-        """Move the points in place. Give their energies and the share accepted."""
+        """Move the points in place, in the coordinates of a frame. Give energies and the share accepted."""
+        if frame is not None:
+            z, kernel = in_frame(points, frame), Kernel(_framed, FAMILY, [frame, [float(len(frame))]], self.kernel)
+            moved = replace(self, kernel=kernel).move(z, beta, step, leapfrogs, rng)
+            points[:] = z * frame if frame.ndim == 1 else z @ frame.T
+            return moved
         count = len(points)
         # Stiffness varies over the population, so each particle tries its own step.
-        steps = step * np.exp(rng.uniform(-0.9, 0, count))
+        steps = step * np.exp(rng.uniform(-1.5 if self.adapts else -0.9, 0, count))
         momenta, bars = rng.standard_normal(points.shape), -rng.exponential(size=count)
         energies, accepted = _hamiltonian_move(
             self.kernel.context, beta, points, momenta, steps, leapfrogs, bars

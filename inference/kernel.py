@@ -12,7 +12,7 @@ import functools
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numba
 import numpy as np
@@ -122,12 +122,20 @@ def inner(context: Any) -> Any:
     return as_integers(context[1])
 
 
+class Addressed(Protocol):
+    """A kernel function that compiles itself."""
+
+    @property
+    def address(self) -> int:
+        """Where the compiled function lies."""
+
+
 class Kernel:
     """A kernel function bound to its arrays. It can be pickled, and compiles on first use."""
 
     def __init__(
         self,
-        function: Callable[..., Any],
+        function: Callable[..., Any] | Addressed,
         signature: Any,
         arrays: Sequence[Any],
         wraps: "Kernel | None" = None,
@@ -142,7 +150,8 @@ class Kernel:
     def context(self) -> np.ndarray:
         """The addresses that the kernel needs, valid while this object lives."""
         if "_context" not in self.__dict__:
-            address = callback(self._function, FAMILY if self._is_family else DENSITY).address
+            function, signature = self._function, FAMILY if self._is_family else DENSITY
+            address = (callback(function, signature) if callable(function) else function).address
             wrapped = self._wraps.context.ctypes.data if self._wraps else 0
             arrays = [entry for array in self._arrays for entry in (array.ctypes.data, array.size)]
             # setdefault, so that threads which race here all end up with the array that is kept

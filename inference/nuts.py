@@ -138,9 +138,9 @@ def _thinned_stats(batches: list[Any], settings: Settings) -> Stats:
     return stats
 
 
-def sample_nuts(density: Density, settings: Settings, run: Run) -> tuple[np.ndarray, Stats]:
+def sample_nuts(density: Density, settings: Settings, run: Run, **options: Any) -> tuple[np.ndarray, Stats]:
     """Sample a kernel. The draws come one a row, chain after chain."""
-    draws, stats = _run_nutpie(_as_nutpie_model(density.standardised()), settings, run)
+    draws, stats = _run_nutpie(_as_nutpie_model(density.standardised()), settings, run, **options)
     return density.position(draws["z"]), stats
 
 

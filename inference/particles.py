@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossbayes.inference.family import Family
+from crossbayes.inference.family import Family, in_frame
 from crossbayes.inference.rungs import next_beta
 from crossbayes.inference.seeds import stream
 
@@ -16,6 +16,7 @@ _RUN_LENGTH = 2.2  # a quarter period of a unit normal, at the typical particle'
 _MAX_LEAPFROGS = 256
 _MAX_MOVES = 8
 _LEFT_CORRELATION = 0.35
+_MAX_DENSE_FRAME = 128
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,12 @@ class Population:
 
 @dataclass(frozen=True)
 class Stage:
-    """How to reach one rung: its β, and the step size and length of each move there."""
+    """How to reach one rung: its β, the step size and length of each move there, and their coordinates."""
 
     beta: float
     moves: tuple[tuple[float, int], ...]
     mixed: bool
+    frame: np.ndarray | None
 
 
 def start(family: Family, count: int, rng: np.random.Generator) -> Population:
@@ -60,24 +62,47 @@ def _leapfrogs(step: float) -> int:
     return math.ceil(min(_RUN_LENGTH / step, max(8, 2 / math.sqrt(step)), _MAX_LEAPFROGS))
 
 
+def _fitted_frame(points: np.ndarray, old: np.ndarray | None) -> np.ndarray:
+    """Fit coordinates to the particles. The last rung's serve as a prior, and outliers are held in."""
+    count, size = points.shape
+    offsets = points - np.median(points, axis=0)
+    if old is None:
+        scales = np.maximum(1.5 * np.median(np.abs(offsets), axis=0), 1e-12)
+        old = np.diag(scales) if size <= _MAX_DENSE_FRAME else scales
+    z = np.clip(in_frame(offsets, old), -5, 5)
+    z -= z.mean(axis=0)
+    if old.ndim == 1:
+        return old * np.sqrt((z.var(axis=0) + 0.1) / 1.1)
+    trust = count / (count + 8 * size)
+    return old @ np.linalg.cholesky(trust * z.T @ z / count + (1 - trust) * np.eye(size))
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    return np.searchsorted(np.sort(values), values)
+
+
+def _correlation(before: np.ndarray, after: np.ndarray) -> float:
+    scale = before.std() * after.std()
+    return min(1.0, np.mean((before - before.mean()) * (after - after.mean())) / scale) if scale else 0.0
+
+
 def scout(
-    family: Family, population: Population, step: float, target: float, rng: np.random.Generator
+    family: Family, population: Population, step: float, target: float, rng: np.random.Generator, frame: np.ndarray | None
 ) -> tuple[Population, float, Stage]:
     """Go one rung towards ``target``, adapting the moves, and write down how."""
     beta = next_beta(population.energies, population.beta, target, _KEPT_SHARE)
     points, energies, _ = _resampled(population, beta, rng)
+    frame = _fitted_frame(points, frame) if family.adapts else None
     moves: list[tuple[float, int]] = []
     correlation, accepted = 1.0, 0.0
-    while len(moves) < _MAX_MOVES and correlation > _LEFT_CORRELATION:
+    while len(moves) < _MAX_MOVES * (1 + family.adapts) and correlation > _LEFT_CORRELATION:
         moves.append((step, _leapfrogs(step)))
-        moved, accepted = family.move(points, beta, *moves[-1], rng)
-        scale = energies.std() * moved.std()
-        correlation *= (
-            min(1.0, np.mean((energies - energies.mean()) * (moved - moved.mean())) / scale) if scale else 0
-        )
+        moved, accepted = family.move(points, beta, *moves[-1], rng, frame)
+        # Under a vague prior a few energies are vast, and would alone decide a plain correlation.
+        correlation *= _correlation(*map(_ranks, (energies, moved))) if family.adapts else _correlation(energies, moved)
         energies = moved
         step = min(step * math.exp(accepted - _TARGET_ACCEPT), 1.5)
-    stage = Stage(beta, tuple(moves), mixed=correlation < 2 * _LEFT_CORRELATION and accepted > 0.3)
+    stage = Stage(beta, tuple(moves), correlation < 2 * _LEFT_CORRELATION and accepted > 0.3, frame)
     return Population(points, energies, beta), step, stage
 
 
@@ -93,7 +118,7 @@ def follow(
         rng = stream(seed, first_stage + k)
         points, energies, stone = _resampled(population, stage.beta, rng)
         for step, leapfrogs in stage.moves:
-            energies, _ = family.move(points, stage.beta, step, leapfrogs, rng)
+            energies, _ = family.move(points, stage.beta, step, leapfrogs, rng, stage.frame)
         population = Population(points, energies, stage.beta)
         rows[k] = energies.mean(), energies.var(), stone
     return population, rows

@@ -26,5 +26,8 @@ class Run:
     progressbar: bool = False
 
 
+Draws = dict[str, np.ndarray]
+"""Variables by name, each with one row a draw."""
+
 Stats = dict[str, np.ndarray]
 """A sampler's statistics under ArviZ's names, each by chain and draw."""

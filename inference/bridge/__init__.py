@@ -1,0 +1,1 @@
+"""The bridge from a PyMC model to the samplers and the tempering loop."""

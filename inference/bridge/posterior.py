@@ -1,0 +1,118 @@
+"""A PyMC model's posterior, prior and evidence, by the samplers and the tempering loop."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from crossbayes.inference.bridge.graph import Bridge, Term
+from crossbayes.inference.bridge.kernel import MAX_ENERGY
+from crossbayes.inference.curvature import is_described
+from crossbayes.inference.evidence import Evidence, importance, integrate_family, log_normaliser
+from crossbayes.inference.family import Family
+from crossbayes.inference.kernel import Density
+from crossbayes.inference.modes import Mode, find_modes, rough_shares
+from crossbayes.inference.multimodal import Weighed, sample_modes, weighty
+from crossbayes.inference.nuts import sample_nuts
+from crossbayes.inference.seeds import child_seed, stream
+from crossbayes.inference.settings import Draws, Run, Settings, Stats
+from crossbayes.inference.tempering import Climb, ParticleLadder
+from crossbayes.tables.errors import InputError, warn
+
+_PARTICLES = 256
+_NEARLY_NORMAL = 0.3  # the error of importance sampling below which tempering can start from the normal
+_POSTERIOR: tuple[Term, ...] = ("factor", "likelihood")
+
+
+def _at(family: Family, mode: Mode) -> Density:
+    return Density(family.at(1.0).kernel, mode.point, mode.spread)
+
+
+def _modes(bridge: Bridge, family: Family, seed: int) -> tuple[list[Mode], bool]:
+    """Give the modes that matter, and whether that is all of them. A funnel has none that means anything."""
+    rng = stream(seed, "modes")
+
+    def starts(count: int) -> np.ndarray:
+        """Scatter points around the usual start, half of them as widely as the prior does."""
+        points = bridge.start + rng.uniform(-1, 1, (count, len(bridge.start)))
+        try:
+            points[::2] = family.draw(rng, len(points[::2]))
+        except InputError:  # a prior that cannot be drawn from can still be sampled
+            points[::2] += rng.standard_normal(points[::2].shape)
+        return points
+
+    modes, finished = find_modes(family, 1.0, starts)
+    if not modes or modes[0].height < -MAX_ENERGY / 2:
+        raise InputError(
+            "The model gives the data no probability at any value of its parameters that was tried. Look for "
+            "a NaN, or a probability of zero where there are cases; pymc_model.debug() can help."
+        )
+    modes = weighty(modes)
+    return (modes if all(is_described(_at(family, mode)) for mode in modes) else []), finished
+
+
+def sample(bridge: Bridge, settings: Settings, run: Run) -> tuple[np.ndarray, Stats, Weighed | None]:
+    """Sample the posterior by NUTS, in coordinates fitted at each mode if the curvature there describes it."""
+    family = bridge.family(["prior"], _POSTERIOR)
+    modes, all_found = _modes(bridge, family, run.seed)
+    if not modes:
+        scattered = replace(family.at(1.0), spread=family.spread / 2)
+        return *sample_nuts(scattered, settings, run, adaptation="low_rank"), None
+
+    def from_mode(mode: Mode, own: Run) -> tuple[np.ndarray, Stats]:
+        return sample_nuts(_at(family, mode), settings, own)
+
+    return sample_modes(family.at(1.0), modes, all_found, from_mode, run)
+
+
+def draw_prior(bridge: Bridge, count: int, rng: np.random.Generator) -> Draws:
+    """Draw every variable from the prior. Where potentials reshape it, the draws are particles."""
+    if not bridge.factors:
+        free, derived = bridge.draw_free(count, rng), bridge.model.deterministics
+        values = bridge.evaluate(derived, free) if derived else []
+        return free | {variable.name: column for variable, column in zip(derived, values, strict=True)}
+    climb = Climb(int(rng.integers(2**62)), max(_PARTICLES, count // 4))
+    ladder = ParticleLadder(bridge.family(["prior"], ["factor"]), climb)
+    ladder.climb_to(1.0)
+    if not ladder.integral().reliable[-1]:
+        warn("The prior with its potentials did not mix, so its draws are unreliable.")
+    return bridge.variables(ladder.sample(count))
+
+
+def _log_mass(bridge: Bridge, terms: Sequence[Term], method: str, run: Run, executor: Any) -> Evidence:
+    """Give the log of the mean of exp(terms) under the free variables' own distributions."""
+    family = bridge.family(["prior"], terms)
+    family.draw(stream(run.seed, "probe"), 64)  # refuses a prior that is not normalised
+    modes, all_found = _modes(bridge, family, run.seed)
+    parts = [_at(family, mode) for mode in modes]
+    quick = Evidence(math.nan, math.inf, "importance", False)
+    if parts:
+        quick = importance(parts, (rough_shares(modes) + 1 / len(modes)) / 2, run.seed)
+        quick = replace(quick, reliable=quick.reliable and all_found)
+    if method == "importance" or (method == "auto" and quick.reliable):
+        return quick
+    if method != "from_prior" and len(parts) == 1 and quick.mcse < _NEARLY_NORMAL:
+        return log_normaliser(parts[0], family.cost, "tempering", run.seed, executor, run.progressbar)
+    found = integrate_family(family, [1.0], Climb(run.seed, _PARTICLES, executor), run.progressbar)
+    # Importance sampling cannot find more mass than there is, so if it does, the particles missed a mode.
+    missed = quick.value - found.value > 0.05 + 4 * math.hypot(found.mcse, min(quick.mcse, 1))
+    return replace(found, reliable=found.reliable and not missed)
+
+
+def evidence(bridge: Bridge, method: str, run: Run, executor: Any) -> Evidence:
+    """Give the log probability of the data, under the prior normalised together with its potentials.
+
+    ``method`` is one of those of `Model.log_evidence`, or "from_prior" to temper all the way.
+    """
+    found = _log_mass(bridge, _POSTERIOR, method, run, executor)
+    if not bridge.factors:
+        return found
+    prior = _log_mass(bridge, ["factor"], method, replace(run, seed=child_seed(run.seed, "prior")), executor)
+    return Evidence(
+        found.value - prior.value,
+        math.hypot(found.mcse, prior.mcse),
+        "tempering" if "tempering" in (found.method, prior.method) else "importance",
+        found.reliable and prior.reliable,
+    )
