@@ -1,6 +1,6 @@
 """``python -m crossbayes``."""
 
-from crossbayes._cli import main
+from crossbayes.cli.main import main
 
 if __name__ == "__main__":
     main()

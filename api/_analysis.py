@@ -13,14 +13,14 @@ import xarray as xr
 
 import crossbayes as cb
 from crossbayes._reconciling import independence_sentence
-from crossbayes.diagnostics.report import write_report
+from crossbayes.diagnostics.report.page import write_report
 from crossbayes.inference.seeds import child_seed, resolve_seed
-from crossbayes.models import storage
-from crossbayes.models.record import Record
-from crossbayes.models.result import Rerun, Result
-from crossbayes.models.subject import table_code
-from crossbayes.tables.convert import as_table
+from crossbayes.models.base import saved_file
+from crossbayes.models.base.record import Record
+from crossbayes.models.base.result import Rerun, Result
+from crossbayes.models.base.specification import table_code
 from crossbayes.tables.errors import InputError, warn
+from crossbayes.tables.reading.in_memory import as_table
 from crossbayes.tables.table import Table
 
 _MAX_CURVE_CELLS = 256
@@ -67,16 +67,18 @@ class Analysis(Mapping[str, Result]):
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write all the results into one self-contained HTML file."""
         sections = [result._section() for result in self.values()]
-        return write_report(path, self.table, table_code(self.table), sections, self.left_out, self.findings())
+        return write_report(
+            path, self.table, table_code(self.table), sections, self.left_out, self.findings()
+        )
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write all the results into one netCDF file, as the groups ``result_1``, ``result_2``, …"""
         tree = xr.DataTree(
-            children={f"result_{k + 1}": storage.as_tree(r._saved()) for k, r in enumerate(self.values())}
+            children={f"result_{k + 1}": saved_file.as_tree(r._saved()) for k, r in enumerate(self.values())}
         )
         options = {"names": list(self), "left_out": self.left_out}
-        return storage.write(
-            path, storage.Saved("analysis", "Analysis", options, self.table, Record(self.seed, {}), tree)
+        return saved_file.write(
+            path, saved_file.Saved("analysis", "Analysis", options, self.table, Record(self.seed, {}), tree)
         )
 
     def rerun(self, *, progressbar: bool = True) -> Rerun:

@@ -7,27 +7,27 @@ from typing import Any
 
 import crossbayes
 from crossbayes._analysis import Analysis
-from crossbayes.models import storage
-from crossbayes.models.subject import Subject
+from crossbayes.models.base import saved_file
+from crossbayes.models.base.specification import Specification
 from crossbayes.tables.errors import InputError, InputNotice
 
 
-def _subject_type(name: Any) -> type[Subject]:
+def _specification_type(name: Any) -> type[Specification]:
     """Find a model among the public names. A file can name nothing else."""
     if name == "GraphSearch":
         from crossbayes.models.loglinear.search import GraphSearch
 
         return GraphSearch
     found = getattr(crossbayes, name) if name in dir(crossbayes) else None
-    if not (isinstance(found, type) and issubclass(found, Subject)):
+    if not (isinstance(found, type) and issubclass(found, Specification)):
         raise KeyError(name)
     return found
 
 
-def _restored(saved: storage.Saved, name: str) -> Any:
+def _restored(saved: saved_file.Saved, name: str) -> Any:
     if saved.kind == "analysis":
         parts = [saved.idata.children[f"result_{k + 1}"].copy() for k in range(len(saved.idata.children))]
-        results = [_restored(storage.from_tree(part, name), name) for part in parts]
+        results = [_restored(saved_file.from_tree(part, name), name) for part in parts]
         return Analysis(
             saved.table,
             dict(zip(saved.options["names"], results, strict=True)),
@@ -36,7 +36,7 @@ def _restored(saved: storage.Saved, name: str) -> Any:
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputNotice)  # told when the model was first made
-        subject = _subject_type(saved.model)(saved.table, **saved.options)
+        subject = _specification_type(saved.model)(saved.table, **saved.options)
     return subject._result_type(saved.kind)(subject, saved.idata, saved.record)
 
 
@@ -59,7 +59,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     >>> cb.load(fit.save("religion.nc")).summary().equals(fit.summary())
     True
     """
-    saved, name = storage.read(path), Path(path).name
+    saved, name = saved_file.read(path), Path(path).name
     try:
         return _restored(saved, name)
     except (KeyError, TypeError, IndexError) as error:

@@ -68,7 +68,7 @@ class Calibration:
 
     def plot(self) -> "Figure":
         """Draw how far each quantity's ranks stray from uniform."""
-        from crossbayes.diagnostics.plots import plot_ranks
+        from crossbayes.diagnostics.plots.general import plot_ranks
 
         return plot_ranks(self.ranks, self.level)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crossbayes.inference.kernel import Density
+from crossbayes.inference.native.kernel import Density
 
 MAX_DENSE_SIZE = 400  # past this a dense matrix costs more a step than it saves
 _LEAST_CURVATURE = 0.05

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from crossbayes.inference.kernel import DENSITY, Density, Kernel, compiled, reals
+from crossbayes.inference.native.kernel import DENSITY, Density, Kernel, compiled, reals
 from crossbayes.inference.nuts import sample_nuts
 from crossbayes.inference.seeds import stream
 from crossbayes.inference.settings import Run, Settings, Stats

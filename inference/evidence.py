@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import gammaln, logsumexp
 
 from crossbayes.inference.family import Family, in_frame
-from crossbayes.inference.kernel import FAMILY, Density, Kernel, call_density, inner, pointer, reals
+from crossbayes.inference.native.kernel import FAMILY, Density, Kernel, call_density, inner, pointer, reals
 from crossbayes.inference.parallel import serial_blas
 from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import stream
@@ -73,8 +73,12 @@ def importance(parts: Sequence[Density], shares: np.ndarray, seed: int) -> Evide
         z = rng.standard_normal((count, size))
         z *= np.sqrt(freedom / rng.chisquare(freedom, (len(z), 1)))
         points = part.position(z)
-        distances = [((z if p is part else in_frame(points - p.centre, p.spread)) ** 2).sum(axis=1) for p in parts]
-        proposal = logsumexp(constants - (freedom + size) / 2 * np.log1p(np.transpose(distances) / freedom), axis=1)
+        distances = [
+            ((z if p is part else in_frame(points - p.centre, p.spread)) ** 2).sum(axis=1) for p in parts
+        ]
+        proposal = logsumexp(
+            constants - (freedom + size) / 2 * np.log1p(np.transpose(distances) / freedom), axis=1
+        )
         batches.append(np.nan_to_num(part.evaluate(points)[0] - proposal, nan=-1e300, neginf=-1e300))
     logs = np.concatenate(batches)
     value = logsumexp(logs) - math.log(len(logs))
@@ -115,7 +119,9 @@ def integrate_family(family: Family, stops: Sequence[float], climb: Climb, progr
             ladder.climb_to(stop)
         ladder.refine({1.0: _TARGET_ERROR}, _REFINING_BUDGET)
     found = ladder.integral()
-    return Evidence(float(found.value[-1]), float(found.error[-1]), "tempering", bool(found.reliable[-1]), climb.seed)
+    return Evidence(
+        float(found.value[-1]), float(found.error[-1]), "tempering", bool(found.reliable[-1]), climb.seed
+    )
 
 
 def _tempering(density: Density, cost: float, seed: int, executor: Any, progressbar: bool) -> Evidence:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from crossbayes.inference.kernel import (
+from crossbayes.inference.native.kernel import (
     DENSITY,
     FAMILY,
     Density,
@@ -139,11 +139,20 @@ class Family:
         return _hamiltonian_move(self.kernel.context, 0.0, points, points, still, 0, still + np.inf)[0]
 
     def move(
-        self, points: np.ndarray, beta: float, step: float, leapfrogs: int, rng: np.random.Generator, frame: np.ndarray | None = None
+        self,
+        points: np.ndarray,
+        beta: float,
+        step: float,
+        leapfrogs: int,
+        rng: np.random.Generator,
+        frame: np.ndarray | None = None,
     ) -> tuple[np.ndarray, float]:
         """Move the points in place, in the coordinates of a frame. Give energies and the share accepted."""
         if frame is not None:
-            z, kernel = in_frame(points, frame), Kernel(_framed, FAMILY, [frame, [float(len(frame))]], self.kernel)
+            z, kernel = (
+                in_frame(points, frame),
+                Kernel(_framed, FAMILY, [frame, [float(len(frame))]], self.kernel),
+            )
             moved = replace(self, kernel=kernel).move(z, beta, step, leapfrogs, rng)
             points[:] = z * frame if frame.ndim == 1 else z @ frame.T
             return moved

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from crossbayes.inference.kernel import Density, call_density, compiled, pointer
+from crossbayes.inference.native.kernel import Density, call_density, compiled, pointer
 from crossbayes.inference.parallel import core_count
 from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import stream

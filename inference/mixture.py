@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import expit, softmax
 
-from crossbayes.inference.kernel import Density
 from crossbayes.inference.modes import Mode, rough_shares
+from crossbayes.inference.native.kernel import Density
 
 _BATCHES = 16
 _LEAST_ENTRIES = 8

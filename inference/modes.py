@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import softmax
 
 from crossbayes.inference.curvature import MAX_DENSE_SIZE
-from crossbayes.inference.dot import dot
 from crossbayes.inference.family import Family
-from crossbayes.inference.kernel import Density, call_density, compiled, pointer
+from crossbayes.inference.native.dot import dot
+from crossbayes.inference.native.kernel import Density, call_density, compiled, pointer
 
 NEGLIGIBLE = 5e-4  # a share of the mass; small, since Laplace's approximation may be out severalfold
 _STARTS = 32

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from crossbayes.inference import mixture
-from crossbayes.inference.kernel import Density
 from crossbayes.inference.modes import NEGLIGIBLE, Mode, rough_shares
+from crossbayes.inference.native.kernel import Density
 from crossbayes.inference.seeds import child_seed, stream
 from crossbayes.inference.settings import Run, Stats
 
@@ -57,4 +57,8 @@ def sample_modes(
         drawn = np.bincount(labels[chosen].ravel(), None, len(modes)) / chosen.size
         errors, points = np.maximum(errors, np.abs(drawn - shares)), points[chosen.ravel()]
         stats = {name: np.ravel([own[name] for _, own in runs])[chosen] for name in stats}
-    return points, stats, Weighed(np.array([mode.point for mode in modes]), shares, errors, separate, all_found)
+    return (
+        points,
+        stats,
+        Weighed(np.array([mode.point for mode in modes]), shares, errors, separate, all_found),
+    )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from crossbayes.inference.kernel import INTEGERS, REALS, Density, call_density, callback
+from crossbayes.inference.native.kernel import INTEGERS, REALS, Density, call_density, callback
 from crossbayes.inference.parallel import core_count
 from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import child_seed

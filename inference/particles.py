@@ -87,7 +87,12 @@ def _correlation(before: np.ndarray, after: np.ndarray) -> float:
 
 
 def scout(
-    family: Family, population: Population, step: float, target: float, rng: np.random.Generator, frame: np.ndarray | None
+    family: Family,
+    population: Population,
+    step: float,
+    target: float,
+    rng: np.random.Generator,
+    frame: np.ndarray | None,
 ) -> tuple[Population, float, Stage]:
     """Go one rung towards ``target``, adapting the moves, and write down how."""
     beta = next_beta(population.energies, population.beta, target, _KEPT_SHARE)
@@ -99,7 +104,9 @@ def scout(
         moves.append((step, _leapfrogs(step)))
         moved, accepted = family.move(points, beta, *moves[-1], rng, frame)
         # Under a vague prior a few energies are vast, and would alone decide a plain correlation.
-        correlation *= _correlation(*map(_ranks, (energies, moved))) if family.adapts else _correlation(energies, moved)
+        correlation *= (
+            _correlation(*map(_ranks, (energies, moved))) if family.adapts else _correlation(energies, moved)
+        )
         energies = moved
         step = min(step * math.exp(accepted - _TARGET_ACCEPT), 1.5)
     stage = Stage(beta, tuple(moves), correlation < 2 * _LEFT_CORRELATION and accepted > 0.3, frame)

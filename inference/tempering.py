@@ -129,7 +129,12 @@ class ParticleLadder(Ladder):
         first = len(self._stages)
         while self._scouts.beta < target and self._work(self._stages[first:]) < self._WORK_IN_A_TASK:
             self._scouts, self._step, stage = particles.scout(
-                self.family, self._scouts, self._step, target, self._rng, self._stages[-1].frame if self._stages else None
+                self.family,
+                self._scouts,
+                self._step,
+                target,
+                self._rng,
+                self._stages[-1].frame if self._stages else None,
             )
             self._stages.append(stage)
         self._legs.append(slice(first, len(self._stages)))

@@ -50,7 +50,7 @@ def load(name: str, **options: object) -> "Table":
     >>> cb.datasets.load("religion").n
     1524
     """
-    from crossbayes.tables.read import read_table  # here, so that --help does not wait for pandas
+    from crossbayes.tables.reading.files import read_table  # here, so that --help does not wait for pandas
 
     credit = _CREDITS[one_of("data set", name, _CREDITS)]
     with resources.as_file(resources.files("crossbayes.tables") / "data" / f"{name}.csv") as path:

@@ -13,7 +13,7 @@ from pytensor.graph import rewrite_graph
 from pytensor.link.numba.cache import compile_numba_function_src
 
 from crossbayes.inference.bridge.lifting import Form
-from crossbayes.inference.kernel import DENSITY, as_integers, as_reals, pointer
+from crossbayes.inference.native.kernel import DENSITY, as_integers, as_reals, pointer
 
 pytensor_lock = threading.RLock()  # PyTensor keeps global state while it builds and compiles graphs
 _compiled: list[tuple[Form, Any]] = []
@@ -59,7 +59,9 @@ def _callback(form: Form) -> Any:
         arguments.append(f"carray({cast}(context[{2 * k + 2}]), {variable.type.shape})")
     names = {"carray": numba.carray, "pointer": pointer, "as_reals": as_reals, "as_integers": as_integers}
     source = _KERNEL.format(size=size, arguments=", ".join(arguments))
-    kernel = compile_numba_function_src(source, "kernel", names | {"function": _function(form), "nan": math.nan})
+    kernel = compile_numba_function_src(
+        source, "kernel", names | {"function": _function(form), "nan": math.nan}
+    )
     return numba.cfunc(DENSITY)(kernel)
 
 

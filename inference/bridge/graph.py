@@ -18,7 +18,7 @@ from crossbayes.inference.bridge.compiling import Program, pytensor_lock
 from crossbayes.inference.bridge.kernel import weighted_terms
 from crossbayes.inference.bridge.lifting import INTERPRETED, lift, replaced
 from crossbayes.inference.family import Family
-from crossbayes.inference.kernel import DENSITY, FAMILY, Kernel
+from crossbayes.inference.native.kernel import DENSITY, FAMILY, Kernel
 from crossbayes.inference.settings import Draws
 from crossbayes.tables.errors import InputError, listing
 
@@ -121,7 +121,11 @@ class Bridge:
         fixed = [pt.tensor(dtype="float64", shape=shape) for shape in self._shapes]
         inputs = {value: new.astype(value.dtype) for value, new in zip(model.value_vars, fixed, strict=True)}
         form, numbers = lift(fixed, replaced(terms, inputs))
-        cost = _COST_OF_A_NODE * len(list(toposort(form.outputs))) + 8 * sum(map(np.size, numbers)) + len(self.start) ** 2
+        cost = (
+            _COST_OF_A_NODE * len(list(toposort(form.outputs)))
+            + 8 * sum(map(np.size, numbers))
+            + len(self.start) ** 2
+        )
         return Kernel(Program(form), DENSITY, numbers), cost
 
     def family(
@@ -155,7 +159,9 @@ class Bridge:
         function = pytensor.function(list(rows.values()), stacked, mode=INTERPRETED, on_unused_input="ignore")
         parts, start, step = [], 0, 8
         while start < count:
-            parts.append(function(*(values[start : start + step].astype(v.dtype) for v, values in inputs.items())))
+            parts.append(
+                function(*(values[start : start + step].astype(v.dtype) for v, values in inputs.items()))
+            )
             start, step = start + step, max(8, _VALUES_IN_A_BATCH // sum(part[0].size for part in parts[0]))
         return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
@@ -163,7 +169,9 @@ class Bridge:
     def variables(self, points: np.ndarray, names: Sequence[str] | None = None) -> Draws:
         """Give the named variables, by default all, at each row of coordinates."""
         model, names = self.model, list(self.names if names is None else names)
-        pieces = np.split(points, np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes])[:-1], axis=1)
+        pieces = np.split(
+            points, np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes])[:-1], axis=1
+        )
         inputs = {
             value: piece.reshape(len(points), *shape)
             for value, piece, shape in zip(model.value_vars, pieces, self._shapes, strict=True)
@@ -176,7 +184,9 @@ class Bridge:
         """Give expressions in the model's variables at each draw of the free ones."""
         model = self.model
         stand_ins = {rv: rv.type() for rv in model.free_RVs}
-        data = {rv: rv.type.filter_variable(model.rvs_to_values[rv].astype(rv.dtype)) for rv in model.observed_RVs}
+        data = {
+            rv: rv.type.filter_variable(model.rvs_to_values[rv].astype(rv.dtype)) for rv in model.observed_RVs
+        }
         inputs = {new: draws[rv.name] for rv, new in stand_ins.items()}
         return self._batched(replaced(expressions, stand_ins | data), inputs)
 
@@ -206,7 +216,9 @@ class Bridge:
         given = values | {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
         logps = conditional_logp(given)
         terms = [logps[given[v]] if v in given else replaced([v], given)[0] for v in variables]
-        found = self._batched([_total([term]) for term in terms], {values[rv]: draws[rv.name] for rv in values})
+        found = self._batched(
+            [_total([term]) for term in terms], {values[rv]: draws[rv.name] for rv in values}
+        )
         return {variable.name: column for variable, column in zip(variables, found, strict=True)}
 
     @functools.cached_property
@@ -223,5 +235,7 @@ class Bridge:
         try:
             columns = zip(*(function() for _ in range(count)), strict=True)
         except NotImplementedError as error:
-            raise InputError(f"PyMC cannot draw from this model's prior: {str(error).splitlines()[0]}.") from error
+            raise InputError(
+                f"PyMC cannot draw from this model's prior: {str(error).splitlines()[0]}."
+            ) from error
         return {name: np.array(column) for name, column in zip(self.free, columns, strict=True)}

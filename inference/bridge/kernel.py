@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from crossbayes.inference.kernel import call_density, inner, pointer, reals
+from crossbayes.inference.native.kernel import call_density, inner, pointer, reals
 
 MAX_ENERGY = 1e100
 

@@ -42,7 +42,9 @@ def _is_data(value: np.ndarray, node: Any, position: int) -> bool:
     """Tell numbers that may change from shapes, indices, and the literals that rewrites look for."""
     if isinstance(node.op, Elemwise) and isinstance(node.op.scalar_op, Pow) and position == 1:
         return value.size > 1
-    if value.size == 0 or (value.size == 1 and (abs(float(value.item())) in (0, 1) or not np.isfinite(value))):
+    if value.size == 0 or (
+        value.size == 1 and (abs(float(value.item())) in (0, 1) or not np.isfinite(value))
+    ):
         return False
     arithmetic = isinstance(node.op, Elemwise | Dot)
     return value.dtype.kind == "f" or (arithmetic and any(i.dtype.startswith("float") for i in node.inputs))

@@ -12,9 +12,9 @@ from crossbayes.inference.bridge.kernel import MAX_ENERGY
 from crossbayes.inference.curvature import is_described
 from crossbayes.inference.evidence import Evidence, importance, integrate_family, log_normaliser
 from crossbayes.inference.family import Family
-from crossbayes.inference.kernel import Density
 from crossbayes.inference.modes import Mode, find_modes, rough_shares
 from crossbayes.inference.multimodal import Weighed, sample_modes, weighty
+from crossbayes.inference.native.kernel import Density
 from crossbayes.inference.nuts import sample_nuts
 from crossbayes.inference.seeds import child_seed, stream
 from crossbayes.inference.settings import Draws, Run, Settings, Stats

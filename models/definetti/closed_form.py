@@ -10,8 +10,8 @@ from scipy.special import gammaln, logsumexp
 
 from crossbayes.inference.dirichlet import log_sequence_probability
 from crossbayes.models.definetti.potential import Potential
-from crossbayes.tables.convert import as_table
 from crossbayes.tables.errors import InputError, one_of, positive_number
+from crossbayes.tables.reading.in_memory import as_table
 
 PLANS = ("poisson", "joint", "rows", "columns", "hypergeometric")
 _MAX_TABLES = 10_000_000

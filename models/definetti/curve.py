@@ -12,12 +12,12 @@ from scipy.special import softmax
 
 from crossbayes.diagnostics.checks import Check, Diagnosis
 from crossbayes.inference.parallel import serial_blas
+from crossbayes.models.base.result import Plots, Result
+from crossbayes.models.base.specification import keywords
 from crossbayes.models.definetti import curve_findings
 from crossbayes.models.definetti.limits import Binding, exact_limit
 from crossbayes.models.definetti.nearest import Misfit
 from crossbayes.models.definetti.verdict import Conclusion, Exactness, Obstacle, against_average, judge
-from crossbayes.models.result import Plots, Result
-from crossbayes.models.subject import keywords
 from crossbayes.tables.errors import InputError, positive_number, warn
 
 if TYPE_CHECKING:

@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from crossbayes.diagnostics.checks import Diagnosis
-from crossbayes.models.definetti.fit_findings import findings
-from crossbayes.models.definetti.modal_fit import modes_check
-from crossbayes.models.fit import Fit
-from crossbayes.models.intervals import Interval
-from crossbayes.models.result import Plots
+from crossbayes.models.base.fit import Fit
+from crossbayes.models.base.intervals import Interval
+from crossbayes.models.base.result import Plots
+from crossbayes.models.definetti.findings import findings
+from crossbayes.models.definetti.modes import modes_check
 from crossbayes.tables.errors import InputError
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ class DeFinettiFit(Fit["DeFinetti"]):
         return findings(self, Interval.of(ci_prob))
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:  # type: ignore[override]
-        from crossbayes.diagnostics.plots import plot_forest
+        from crossbayes.diagnostics.plots.general import plot_forest
 
         interval = Interval.of(ci_prob)
 

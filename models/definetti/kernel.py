@@ -15,7 +15,7 @@ import numpy as np
 
 from crossbayes.inference.dirichlet import TINY, gamma_guess, gamma_term, gammas_at, softplus
 from crossbayes.inference.family import Family
-from crossbayes.inference.kernel import FAMILY, Kernel, compiled, integers, reals
+from crossbayes.inference.native.kernel import FAMILY, Kernel, compiled, integers, reals
 from crossbayes.models.definetti.potential import Potential
 
 ROOTS, LOGS, SOFT = 0, 1, 2

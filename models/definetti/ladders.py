@@ -14,14 +14,14 @@ from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import child_seed, stream
 from crossbayes.inference.settings import Run
 from crossbayes.inference.tempering import LADDERS, Climb, Ladder
+from crossbayes.models.base.intervals import Interval
+from crossbayes.models.base.record import Record
 from crossbayes.models.definetti.curve import BayesFactorCurve
 from crossbayes.models.definetti.kernel import Tempered
 from crossbayes.models.definetti.limits import Binding, exact_limit
 from crossbayes.models.definetti.potential import Potential
 from crossbayes.models.definetti.second_mode import MissedMode, missed_mode
 from crossbayes.models.definetti.settling import RELATIVE, Progress
-from crossbayes.models.intervals import Interval
-from crossbayes.models.record import Record
 from crossbayes.tables.errors import InputError, real_number, warn
 from crossbayes.tables.labels import as_list
 

@@ -14,22 +14,22 @@ import xarray as xr
 from crossbayes.inference.curvature import preconditioned
 from crossbayes.inference.dirichlet import TINY, log_beta
 from crossbayes.inference.evidence import Evidence
-from crossbayes.inference.kernel import Density
 from crossbayes.inference.modes import Mode
+from crossbayes.inference.native.kernel import Density
 from crossbayes.inference.parallel import core_count
 from crossbayes.inference.seeds import resolve_seed
 from crossbayes.inference.settings import Run, Settings, Stats
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
+from crossbayes.models.base.model import ROUTINE_VALUES, Draws, Model
 from crossbayes.models.definetti import ladders, weighing
 from crossbayes.models.definetti.curve import BayesFactorCurve
 from crossbayes.models.definetti.fit import DeFinettiFit
 from crossbayes.models.definetti.hypothesis import Hypothesis
 from crossbayes.models.definetti.kernel import Tempered
-from crossbayes.models.definetti.modal_fit import cut_at_a_missed_mode, fit_modes, particles_may_miss_a_mode
+from crossbayes.models.definetti.modes import cut_at_a_missed_mode, fit_modes, particles_may_miss_a_mode
 from crossbayes.models.definetti.resolve import potential_of, resolve
 from crossbayes.models.definetti.sample_size import prior_sample_size
 from crossbayes.models.definetti.statement import Writer
-from crossbayes.models.model import ROUTINE_VALUES, Draws, Model
 from crossbayes.tables.errors import InputError, listing
 
 if TYPE_CHECKING:

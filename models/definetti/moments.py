@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 from scipy.special import gammaln
 
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.definetti.polynomials import Polynomials
 from crossbayes.models.definetti.roots import nested_moment
 from crossbayes.tables.errors import InputError

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from crossbayes.diagnostics.style import BLUE, GREY, INK, PALETTE, VERMILION, figure, plain, shown_of
+from crossbayes.diagnostics.plots.style import BLUE, GREY, INK, PALETTE, VERMILION, figure, plain, shown_of
 
 if TYPE_CHECKING:
     from crossbayes.models.definetti.curve import Limit, Peak

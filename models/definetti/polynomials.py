@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 from scipy import sparse
 
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.definetti.symbols import MAX_DEGREE, CellSymbols, cells_of, exact_exponent
 from crossbayes.tables.errors import InputError
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import digamma, polygamma
 
 from crossbayes.inference.dirichlet import TINY
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.definetti.moments import Moments, check_moment_size
 from crossbayes.models.definetti.polynomials import Polynomials
 from crossbayes.models.definetti.roots import integrated_mean

@@ -6,9 +6,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
+from crossbayes.models.base.observing import observe_multinomials
 from crossbayes.models.definetti.potential import Potential
-from crossbayes.models.pymc_parts import observe_multinomials
 
 
 def _residuals(potential: Potential, p: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import gammaincinv, poch
 
 from crossbayes.inference.dirichlet import TINY
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.definetti.polynomials import Polynomials, Terms
 from crossbayes.tables.errors import InputError
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.definetti.closed_form import tied_pairs
 from crossbayes.models.definetti.potential import Potential
 from crossbayes.tables.errors import InputError

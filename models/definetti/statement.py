@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.definetti.polynomials import check_residual_count
 from crossbayes.models.definetti.potential import LearnedWeight
 from crossbayes.models.definetti.symbols import CellSymbols

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import sympy
 
-from crossbayes.models.cells import Cells
-from crossbayes.models.syntax import Tokens
-from crossbayes.tables.convert import as_table
+from crossbayes.models.base.cells import Cells
+from crossbayes.models.base.syntax import Tokens
 from crossbayes.tables.errors import InputError, listing
 from crossbayes.tables.labels import as_token, is_number
+from crossbayes.tables.reading.in_memory import as_table
 
 SUMMED = -1
 Partial = tuple[int, ...]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from crossbayes.inference.kernel import compiled
+from crossbayes.inference.native.kernel import compiled
 
 FREE = 2
 _MAX_EXACT_RULES = 64

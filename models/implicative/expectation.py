@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from crossbayes.inference.kernel import compiled
-from crossbayes.models.implicative.cloud import margin_matrix
+from crossbayes.inference.native.kernel import compiled
 from crossbayes.models.implicative.kernel import extreme_patterns
+from crossbayes.models.implicative.shared_draws import margin_matrix
 from crossbayes.tables.binary import Events
 
 _FINEST_MOVE = 1e-7  # of the strength

@@ -10,17 +10,17 @@ import xarray as xr
 
 from crossbayes.inference.dirichlet import draw_dirichlet
 from crossbayes.inference.seeds import stream
-from crossbayes.models.conjugate import exact_loo
-from crossbayes.models.fit import Fit
+from crossbayes.models.base.conjugate import exact_loo
+from crossbayes.models.base.fit import Fit
+from crossbayes.models.base.model import ROUTINE_VALUES
+from crossbayes.models.base.result import Plots
 from crossbayes.models.implicative import findings
 from crossbayes.models.implicative.answer import Answer
-from crossbayes.models.implicative.cloud import Cloud
 from crossbayes.models.implicative.index import checked_degree
 from crossbayes.models.implicative.kernel import PIECES
+from crossbayes.models.implicative.marginal_bounds import MarginalBounds
+from crossbayes.models.implicative.shared_draws import SharedDraws
 from crossbayes.models.implicative.statements import excluded_patterns
-from crossbayes.models.implicative.view import View
-from crossbayes.models.model import ROUTINE_VALUES
-from crossbayes.models.result import Plots
 from crossbayes.tables.errors import InputNotice, real_number, warn
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class ImplicativeFit(Fit["Implicative"]):
         return exact_loo(self.model._cells.counts, self.model._perks, occupied)
 
     @functools.cached_property
-    def _full_view(self) -> View:
+    def _full_view(self) -> MarginalBounds:
         draws, events = self._draws, self.model._events
         split = self.idata["prior_pieces"]["share"].to_numpy().reshape(self._count, -1)
         cuts = (
@@ -86,21 +86,23 @@ class ImplicativeFit(Fit["Implicative"]):
             * draws["prior_weight"]
             / (1 - draws["prior_weight"])
         )
-        return View(
+        return MarginalBounds(
             events,
-            Cloud(np.flatnonzero(events.counts), draws["theta_observed"].T, cuts, events.table.admissible),
+            SharedDraws(
+                np.flatnonzero(events.counts), draws["theta_observed"].T, cuts, events.table.admissible
+            ),
         )
 
     @functools.cached_property
-    def _pair_views(self) -> list[View]:
+    def _pair_views(self) -> list[MarginalBounds]:
         return [self._view(pair) for pair in itertools.combinations(self.table.variables, 2)]
 
-    def _view(self, variables: Any) -> View:
+    def _view(self, variables: Any) -> MarginalBounds:
         if variables is None:
             return self._full_view
         events = self.model._events.project(variables)
-        return View(
-            events, self._full_view.cloud.project(self.table.axes(variables), events.table.admissible)
+        return MarginalBounds(
+            events, self._full_view.shared.project(self.table.axes(variables), events.table.admissible)
         )
 
     def bounds(self, degree: float = 0.5, *, variables: Any = None) -> pd.DataFrame:

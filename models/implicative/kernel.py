@@ -10,7 +10,7 @@ on a grid its exact posterior from the same random numbers. ``cuts[k]`` is the s
 
 import numpy as np
 
-from crossbayes.inference.kernel import compiled
+from crossbayes.inference.native.kernel import compiled
 
 PIECES = 16
 BATCHES = 40
@@ -22,9 +22,11 @@ def _level(pattern: int, axis: int, size: int) -> int:
 
 
 @compiled
-def holds(cloud: tuple, targets: np.ndarray, support: np.ndarray, pieces: np.ndarray, out: np.ndarray) -> int:
+def holds(
+    shared: tuple, targets: np.ndarray, support: np.ndarray, pieces: np.ndarray, out: np.ndarray
+) -> int:
     """Mark and count the draws with all targets quasi-absent, when ``support`` has the prior's ``pieces``."""
-    theta, rows, margins, cuts, ceiling = cloud
+    theta, rows, margins, cuts, ceiling = shared
     size, draws = len(margins), len(ceiling)
     product, mass = np.empty(draws), np.empty(draws)
     # A run of pieces from cuts[a] to cuts[b] adds cuts[b] − cuts[a].
@@ -67,7 +69,7 @@ def holds(cloud: tuple, targets: np.ndarray, support: np.ndarray, pieces: np.nda
 
 
 @compiled
-def search(cloud: tuple, targets: np.ndarray, support: np.ndarray, sign: int, out: np.ndarray) -> np.ndarray:
+def search(shared: tuple, targets: np.ndarray, support: np.ndarray, sign: int, out: np.ndarray) -> np.ndarray:
     """Find the prior on ``support`` with the highest (sign 1) or lowest (−1) probability, and mark its draws.
 
     The search starts at the best vertex, and moves ever smaller parts of the prior while that helps.
@@ -76,7 +78,7 @@ def search(cloud: tuple, targets: np.ndarray, support: np.ndarray, sign: int, ou
     best, vertex, utmost = -len(out) - 1, 0, len(out) if sign > 0 else 0
     for j in range(len(support)):
         pieces[j] = PIECES
-        value = sign * holds(cloud, targets, support, pieces, out)
+        value = sign * holds(shared, targets, support, pieces, out)
         pieces[j] = 0
         if value > best:
             best, vertex = value, j
@@ -92,24 +94,24 @@ def search(cloud: tuple, targets: np.ndarray, support: np.ndarray, sign: int, ou
                 if taker != giver and pieces[giver] >= step:
                     pieces[giver] -= step
                     pieces[taker] += step
-                    value = sign * holds(cloud, targets, support, pieces, out)
+                    value = sign * holds(shared, targets, support, pieces, out)
                     if value > best:
                         best, moved = value, True
                     else:
                         pieces[giver] += step
                         pieces[taker] -= step
         step = step if moved else step // 2
-    holds(cloud, targets, support, pieces, out)
+    holds(shared, targets, support, pieces, out)
     return pieces
 
 
 @compiled
-def envelope(cloud: tuple, target: int, steps: int, always: np.ndarray, ever: np.ndarray) -> None:
+def envelope(shared: tuple, target: int, steps: int, always: np.ndarray, ever: np.ndarray) -> None:
     """Clear ``always`` in draws where some prior might fail the pattern, and ``ever`` where all must.
 
     At worst, mass x falls on the pattern and the rest on its opposite; x is bracketed in ``steps`` intervals.
     """
-    theta, rows, margins, cuts, ceiling = cloud
+    theta, rows, margins, cuts, ceiling = shared
     size, draws = len(margins), len(ceiling)
     product, own, omega = np.empty(draws), theta[rows[target]], cuts[PIECES]
     for k in range(steps + 1):
@@ -172,9 +174,9 @@ def extreme_patterns(target: int, admissible: np.ndarray, size: int, sign: int) 
 
 
 @compiled
-def pattern_bounds(cloud: tuple, targets: np.ndarray, admissible: np.ndarray, sign: int) -> np.ndarray:
+def pattern_bounds(shared: tuple, targets: np.ndarray, admissible: np.ndarray, sign: int) -> np.ndarray:
     """Give each pattern's lower (sign −1) or upper (1) probability, and its error."""
-    theta, rows, margins, _, ceiling = cloud
+    theta, rows, margins, _, ceiling = shared
     out = np.zeros((len(targets), 2))
     always, ever = np.empty(len(ceiling), dtype=np.bool_), np.empty(len(ceiling), dtype=np.bool_)
     for t in range(len(targets)):
@@ -185,12 +187,12 @@ def pattern_bounds(cloud: tuple, targets: np.ndarray, admissible: np.ndarray, si
         undecided = False
         for s in range(len(ceiling)):
             always[s] = ever[s] = True
-        envelope(cloud, target, 1, always, ever)
+        envelope(shared, target, 1, always, ever)
         for s in range(len(ceiling)):
             undecided |= always[s] != ever[s]
         if undecided:
             search(
-                cloud,
+                shared,
                 targets[t : t + 1],
                 extreme_patterns(target, admissible, len(margins), sign),
                 sign,

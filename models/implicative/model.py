@@ -8,14 +8,14 @@ import pandas as pd
 from crossbayes.inference.dirichlet import TINY, draw_dirichlet, log_beta, sample_gammas
 from crossbayes.inference.evidence import Evidence
 from crossbayes.inference.settings import Run, Settings, Stats
-from crossbayes.models.conjugate import exact_evidence
-from crossbayes.models.event_model import EventModel
-from crossbayes.models.implicative.cloud import deltas
+from crossbayes.models.base.conjugate import exact_evidence
+from crossbayes.models.base.event_model import EventModel
+from crossbayes.models.base.model import ROUTINE_VALUES, Draws
 from crossbayes.models.implicative.expectation import expectation_bound
 from crossbayes.models.implicative.fit import ImplicativeFit
 from crossbayes.models.implicative.index import Index, checked_degree
 from crossbayes.models.implicative.rules import RuleList
-from crossbayes.models.model import ROUTINE_VALUES, Draws
+from crossbayes.models.implicative.shared_draws import deltas
 from crossbayes.tables.errors import InputError, InputNotice, listing, positive_number, warn, whole_number
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from crossbayes.diagnostics.network import circle
-from crossbayes.diagnostics.plots import MAX_ROWS
-from crossbayes.diagnostics.style import (
+from crossbayes.diagnostics.plots.general import MAX_ROWS
+from crossbayes.diagnostics.plots.network import circle
+from crossbayes.diagnostics.plots.style import (
     BLUE,
     GREY,
     INK,

@@ -4,8 +4,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from crossbayes.models.cells import Cells
-from crossbayes.models.implicative.cloud import margin_matrix
+from crossbayes.models.base.cells import Cells
+from crossbayes.models.implicative.shared_draws import margin_matrix
 
 _MAX_DETERMINISTIC_PATTERNS = 4_096
 

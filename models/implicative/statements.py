@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from crossbayes.models.syntax import Tokens
+from crossbayes.models.base.syntax import Tokens
 from crossbayes.tables.binary import Events
 from crossbayes.tables.errors import InputError, listing
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from crossbayes.diagnostics.checks import Diagnosis
-from crossbayes.models.intervals import Interval
+from crossbayes.models.base.intervals import Interval
 from crossbayes.models.linkset import clarity
 from crossbayes.models.linkset.lattice import set_sizes
 from crossbayes.tables.binary import Events

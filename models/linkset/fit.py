@@ -11,15 +11,15 @@ import xarray as xr
 
 from crossbayes.diagnostics.checks import Check
 from crossbayes.inference.seeds import resolve_seed, stream
-from crossbayes.models.conjugate import exact_loo
-from crossbayes.models.fit import Fit
-from crossbayes.models.intervals import Interval
+from crossbayes.models.base.conjugate import exact_loo
+from crossbayes.models.base.fit import Fit
+from crossbayes.models.base.intervals import Interval
+from crossbayes.models.base.model import ROUTINE_VALUES, Draws
+from crossbayes.models.base.result import Plots
 from crossbayes.models.linkset import clarity, findings
 from crossbayes.models.linkset.inversion import association, attributable
 from crossbayes.models.linkset.lattice import set_sizes
 from crossbayes.models.linkset.mle import two_by_two
-from crossbayes.models.model import ROUTINE_VALUES, Draws
-from crossbayes.models.result import Plots
 from crossbayes.tables.errors import InputError, one_of, warn
 from crossbayes.tables.table import Table
 

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import betaln, gammaln
 
 from crossbayes.inference.dirichlet import gamma_guess, gammas_at, softplus
-from crossbayes.inference.kernel import DENSITY, Density, Kernel, compiled, integers, reals
-from crossbayes.models.cells import Cells
+from crossbayes.inference.native.kernel import DENSITY, Density, Kernel, compiled, integers, reals
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.linkset.lattice import fire_in_turn, set_sizes, sweep, sweep_products
 
 SHARE_SHAPE = 0.5  # the kernel relies on both shapes being one half

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crossbayes.inference.kernel import compiled
+from crossbayes.inference.native.kernel import compiled
 
 
 def _transform(values: np.ndarray, sign: int, upwards: bool) -> np.ndarray:

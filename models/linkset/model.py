@@ -9,13 +9,13 @@ import pandas as pd
 from crossbayes.inference.evidence import Evidence
 from crossbayes.inference.seeds import resolve_seed, stream
 from crossbayes.inference.settings import Run, Settings, Stats
-from crossbayes.models.event_model import EventModel
+from crossbayes.models.base.event_model import EventModel
+from crossbayes.models.base.model import Draws
 from crossbayes.models.linkset import mle
+from crossbayes.models.linkset.engine import Latent, Signed
 from crossbayes.models.linkset.fit import LinksetFit
 from crossbayes.models.linkset.lattice import set_sizes
 from crossbayes.models.linkset.simulation import simulate_cases
-from crossbayes.models.linkset.story import Latent, Signed
-from crossbayes.models.model import Draws
 from crossbayes.tables.errors import InputError, InputNotice, real_number, warn, whole_number
 from crossbayes.tables.labels import as_list
 from crossbayes.tables.table import Table

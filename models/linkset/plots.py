@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from crossbayes.diagnostics.plots import draw_intervals, plot_pairs
-from crossbayes.diagnostics.style import GREY, INK, figure, plain, shown_of
+from crossbayes.diagnostics.plots.general import draw_intervals, plot_pairs
+from crossbayes.diagnostics.plots.style import GREY, INK, figure, plain, shown_of
 
 _MAX_LINKSETS = 16
 

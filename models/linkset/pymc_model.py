@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.linkset.inversion import has_closed_form
 from crossbayes.models.linkset.kernel import SHARE_SHAPE, TOTAL_SHAPE, orders_of
 from crossbayes.models.linkset.lattice import set_sizes

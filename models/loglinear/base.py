@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from crossbayes.inference.evidence import Evidence, log_normaliser
-from crossbayes.inference.kernel import Density
+from crossbayes.inference.native.kernel import Density
 from crossbayes.inference.settings import Run, Settings, Stats
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
+from crossbayes.models.base.model import ROUTINE_VALUES, Draws, Model
 from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.fit import LogLinearFit
 from crossbayes.models.loglinear.graph import ColouredGraph
@@ -17,7 +18,6 @@ from crossbayes.models.loglinear.likelihood_ratio import LikelihoodRatioTest, li
 from crossbayes.models.loglinear.mle import LogLinearEstimate, estimate
 from crossbayes.models.loglinear.prior import Prior, PriorScale, Scales
 from crossbayes.models.loglinear.whitening import Whitening
-from crossbayes.models.model import ROUTINE_VALUES, Draws, Model
 from crossbayes.tables.errors import InputError, warn
 
 if TYPE_CHECKING:

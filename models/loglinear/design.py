@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from crossbayes.inference.parallel import serial_blas
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.loglinear.prior import Span
 from crossbayes.models.loglinear.terms import Block, Coding, Term, in_order, subterms
 from crossbayes.tables.errors import InputError

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from crossbayes.inference.parallel import serial_blas
-from crossbayes.models.intervals import Interval
+from crossbayes.models.base.intervals import Interval
 from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.mle import MISFIT_LEVEL, LogLinearEstimate, poisson_fit, spell_p_value
 from crossbayes.models.loglinear.odds import (

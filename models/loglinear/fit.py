@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from crossbayes.models.fit import Fit
-from crossbayes.models.intervals import Interval
+from crossbayes.models.base.fit import Fit
+from crossbayes.models.base.intervals import Interval
+from crossbayes.models.base.result import Plots
 from crossbayes.models.loglinear.findings import findings
 from crossbayes.models.loglinear.odds import (
     OddsRatio,
@@ -18,7 +19,6 @@ from crossbayes.models.loglinear.odds import (
     references,
     sorted_levels,
 )
-from crossbayes.models.result import Plots
 from crossbayes.tables.errors import InputError, listing
 from crossbayes.tables.labels import join_labels, unused_name
 
@@ -200,7 +200,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
         return findings(self, Interval.of(ci_prob))
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:  # type: ignore[override]
-        from crossbayes.diagnostics.plots import plot_forest
+        from crossbayes.diagnostics.plots.general import plot_forest
         from crossbayes.models.loglinear.plots import plot_graph, plot_mosaic
 
         interval, graph, cells = Interval.of(ci_prob), self.model._graph(), self.model._cells

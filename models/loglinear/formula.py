@@ -1,8 +1,8 @@
 """Hierarchical formulas such as ``a*b + c`` and ``.^2``."""
 
+from crossbayes.models.base.syntax import Tokens
 from crossbayes.models.loglinear.design import check_design_size
 from crossbayes.models.loglinear.terms import Term
-from crossbayes.models.syntax import Tokens
 from crossbayes.tables.table import Table
 
 _Terms = set[frozenset[int]]

@@ -6,9 +6,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from crossbayes.inference.dot import dot
-from crossbayes.inference.kernel import compiled, integers, reals
-from crossbayes.models.cells import Cells
+from crossbayes.inference.native.dot import dot
+from crossbayes.inference.native.kernel import compiled, integers, reals
+from crossbayes.models.base.cells import Cells
 
 
 @compiled

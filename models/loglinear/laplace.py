@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from crossbayes.inference.dot import dot
-from crossbayes.inference.kernel import compiled
+from crossbayes.inference.native.dot import dot
+from crossbayes.inference.native.kernel import compiled
 from crossbayes.models.loglinear.kernel import log_posterior
 
 _MAX_NEWTON_STEPS = 200

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import chdtrc, gammaln, kl_div, ndtr, xlogy
 
-from crossbayes.diagnostics.report import frame_html
-from crossbayes.models.cells import Cells
+from crossbayes.diagnostics.report.page import frame_html
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.loglinear.design import Design
 from crossbayes.tables.errors import InputError
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.loglinear.design import Design, check_design_size
 from crossbayes.models.loglinear.terms import Block, subterms
 from crossbayes.tables.errors import InputError

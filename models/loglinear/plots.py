@@ -11,9 +11,9 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from crossbayes.diagnostics.network import circle
-from crossbayes.diagnostics.plots import plot_pairs
-from crossbayes.diagnostics.style import (
+from crossbayes.diagnostics.plots.general import plot_pairs
+from crossbayes.diagnostics.plots.network import circle
+from crossbayes.diagnostics.plots.style import (
     BLUE,
     DIVERGING,
     GREEN,

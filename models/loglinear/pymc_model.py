@@ -7,11 +7,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
+from crossbayes.models.base.observing import observe_multinomials
 from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.prior import Scales
 from crossbayes.models.loglinear.whitening import Whitening
-from crossbayes.models.pymc_parts import observe_multinomials
 
 
 class _Whitened(Transform):

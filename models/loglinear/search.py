@@ -8,7 +8,9 @@ import xarray as xr
 
 from crossbayes.inference.parallel import serial_blas
 from crossbayes.inference.seeds import child_seed, resolve_seed
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
+from crossbayes.models.base.record import Record
+from crossbayes.models.base.specification import Specification, keywords
 from crossbayes.models.loglinear.correction import corrected
 from crossbayes.models.loglinear.design import check_design_size
 from crossbayes.models.loglinear.prior import Prior, PriorScale
@@ -16,8 +18,6 @@ from crossbayes.models.loglinear.robustness import robustness
 from crossbayes.models.loglinear.search_result import Search
 from crossbayes.models.loglinear.space import ABSENT, BLACK, GraphSpace
 from crossbayes.models.loglinear.weighing import Found, weigh_all, weigh_by_walks
-from crossbayes.models.record import Record
-from crossbayes.models.subject import Subject, keywords
 from crossbayes.tables.errors import InputError, one_of, whole_number
 from crossbayes.tables.table import homologous_groups
 
@@ -31,7 +31,7 @@ _GRAPH_PRIORS = {
 }
 
 
-class GraphSearch(Subject):
+class GraphSearch(Specification):
     """The specification of a search. The defaults are those of a saved search that records no others."""
 
     def __init__(

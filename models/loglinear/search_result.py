@@ -9,14 +9,14 @@ import xarray as xr
 
 from crossbayes.diagnostics.checks import Check, Diagnosis
 from crossbayes.diagnostics.predictive import LEVEL
+from crossbayes.models.base.result import Plots, Result
+from crossbayes.models.base.specification import keywords
 from crossbayes.models.loglinear.correction import MAX_DRIFT
 from crossbayes.models.loglinear.graph import spell_edges
 from crossbayes.models.loglinear.quasi_symmetric import QuasiSymmetric
 from crossbayes.models.loglinear.search_findings import edge_sentences, edge_verdicts, spell_probability
 from crossbayes.models.loglinear.space import ABSENT, BLACK
 from crossbayes.models.loglinear.weighing import MAX_EDGE_ERROR
-from crossbayes.models.result import Plots, Result
-from crossbayes.models.subject import keywords
 from crossbayes.tables.errors import InputError, whole_number
 
 if TYPE_CHECKING:

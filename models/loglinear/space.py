@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from crossbayes.inference.dot import dot
-from crossbayes.inference.kernel import compiled
-from crossbayes.models.cells import Cells
+from crossbayes.inference.native.dot import dot
+from crossbayes.inference.native.kernel import compiled
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.loglinear.design import check_design_size, group_indicators, independent_basis
 from crossbayes.models.loglinear.graph import complete_sets, graph_blocks
 from crossbayes.models.loglinear.kernel import data_arrays

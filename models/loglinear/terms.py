@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossbayes.models.cells import Cells
+from crossbayes.models.base.cells import Cells
 
 Term = tuple[int, ...]
 """The axes of an interaction, ascending."""

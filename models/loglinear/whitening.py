@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from crossbayes.inference.kernel import DENSITY, Density, Kernel, compiled
-from crossbayes.models.cells import Cells
+from crossbayes.inference.native.kernel import DENSITY, Density, Kernel, compiled
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.loglinear.kernel import adaptive_density, data_arrays, fixed_density, unwhiten
 from crossbayes.models.loglinear.laplace import find_mode
 from crossbayes.models.loglinear.prior import Scales

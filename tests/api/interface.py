@@ -77,7 +77,9 @@ def members(item):
         if columns(value):
             found[name]["columns"] = columns(value)
     if hasattr(item, "idata"):
-        found["idata"]["columns"] = [f"{k}/{name}" for k, v in item.idata.children.items() for name in v.data_vars]
+        found["idata"]["columns"] = [
+            f"{k}/{name}" for k, v in item.idata.children.items() for name in v.data_vars
+        ]
     return found
 
 
@@ -107,7 +109,13 @@ def describe(parser):
 
 
 if __name__ == "__main__":
-    from crossbayes._arguments import make_parser
+    from crossbayes.cli.arguments import make_parser
 
     described = describe(make_parser())
-    print("{\n" + ",\n".join(f"{json.dumps(k)}: " + json.dumps(v).replace('}}, "', '}},\n  "') for k, v in described.items()) + "\n}")
+    print(
+        "{\n"
+        + ",\n".join(
+            f"{json.dumps(k)}: " + json.dumps(v).replace('}}, "', '}},\n  "') for k, v in described.items()
+        )
+        + "\n}"
+    )

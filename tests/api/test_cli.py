@@ -9,7 +9,7 @@ import pytest
 from support import INPUTS, load
 
 import crossbayes as cb
-from crossbayes._cli import run
+from crossbayes.cli.main import run
 
 
 @pytest.fixture

@@ -49,7 +49,7 @@ def test_the_manuals_examples(page):
 def test_the_manuals_commands(capsys):
     import shlex
 
-    from crossbayes._cli import run
+    from crossbayes.cli.main import run
 
     commands = re.findall(r"^\$ crossbayes (.*)$", "\n".join(page.read_text() for page in PAGES), re.M)
     assert len(commands) > 5

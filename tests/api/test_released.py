@@ -6,7 +6,7 @@ import pytest
 from api.interface import describe
 from support import TESTS
 
-from crossbayes._arguments import make_parser
+from crossbayes.cli.arguments import make_parser
 
 RELEASED = json.loads((TESTS / "api" / "released.json").read_text())
 # A default that gave wrong conclusions was corrected.
@@ -20,7 +20,9 @@ def current():
 
 def assert_callable_as_before(old, new, name):
     assert {key: new.get(key) for key in old} == old, name
-    assert all(default != "required" or key.startswith("*") for key, (_, default) in new.items() if key not in old), name
+    assert all(
+        default != "required" or key.startswith("*") for key, (_, default) in new.items() if key not in old
+    ), name
 
 
 def test_names_and_their_signatures(current):

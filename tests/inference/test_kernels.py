@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from crossbayes.inference.dot import dot
+from crossbayes.inference.native.dot import dot
 
 
 def test_the_dot_product_at_every_length_and_offset():

@@ -46,7 +46,7 @@ def test_any_executor_gives_the_serial_results(client):
         for executor in (threads, client):
             for name, result in jobs(executor).items():
                 assert result.equals(serial[name]), f"{name} on {executor}:\n{result.compare(serial[name])}"
-    assert client.run(lambda: "crossbayes.inference.kernel" in sys.modules) == dict.fromkeys(
+    assert client.run(lambda: "crossbayes.inference.native.kernel" in sys.modules) == dict.fromkeys(
         client.nthreads(), True
     )
 

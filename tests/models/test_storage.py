@@ -153,7 +153,7 @@ def test_loading_closes_the_file_and_needs_no_sampler():
         shared_fit(name).save(f"{name}.nc")
     script = f"""
 import sys, crossbayes as cb, h5py
-from crossbayes.inference.kernel import _callback
+from crossbayes.inference.native.kernel import _callback
 fits = [cb.load(name + ".nc") for name in {list(MODELS)}]
 open_files = len(h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_FILE))
 print(_callback.cache_info().currsize, open_files, *(m in sys.modules for m in ("pymc", "nutpie")))

@@ -271,8 +271,8 @@ def test_a_wide_survey_needs_variables_and_then_reads():
 
 
 def test_chunks_add_up_whatever_their_size(monkeypatch):
-    monkeypatch.setattr("crossbayes.tables.text._BLOCK_BYTES", 500)
-    monkeypatch.setattr("crossbayes.tables.tally._MERGE_AFTER_ROWS", 10)
+    monkeypatch.setattr("crossbayes.tables.reading.text._BLOCK_BYTES", 500)
+    monkeypatch.setattr("crossbayes.tables.reading.tally._MERGE_AFTER_ROWS", 10)
     cases = titanic_cases(2).assign(note='says "hi",\nthen leaves')
     cases.to_csv("t.csv", index=False)
     assert_same_counts(cb.read_table("t.csv", variables=load("titanic").variables), load("titanic"), 2)

@@ -10,8 +10,8 @@ from scipy import integrate, special
 from support import assert_kernel_is_the_model, softplus_gammas, split_sum
 
 import crossbayes as cb
-from crossbayes._cli import run
-from crossbayes.models.definetti import kernel, modal_fit
+from crossbayes.cli.main import run
+from crossbayes.models.definetti import kernel, modes
 
 FAMILIES = [[6, 34], [12, 28], [25, 15]]
 GRID = np.meshgrid(*[(np.arange(120) + 0.5) / 120] * 3, indexing="ij", sparse=True)
@@ -200,4 +200,4 @@ def test_a_point_whose_particles_must_jump_to_another_pooling_is_unreliable():
     with pytest.warns(cb.ReliabilityWarning):
         curve = model.bayes_factors([10, 1e7], particles=256, target_error=1, random_seed=1)
     assert curve.summary()["reliable"].tolist() == [True, False]
-    assert modal_fit.particles_may_miss_a_mode(model.with_concentration(1e7), 1)
+    assert modes.particles_may_miss_a_mode(model.with_concentration(1e7), 1)

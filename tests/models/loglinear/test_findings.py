@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import load, unreliable_allowed
 
 import crossbayes as cb
-from crossbayes._cli import run
+from crossbayes.cli.main import run
 
 P_VALUE = re.compile(r"\bp (=|<|&lt;) \d|p_value")
 SPARSE = cb.Table([[3, 0, 1], [1, 4, 1], [1, 1, 2]], {"a": list("xyz"), "b": list("xyz")})

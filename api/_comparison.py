@@ -1,0 +1,161 @@
+"""Models of one table, side by side."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from crossbayes.inference.seeds import child_seed, resolve_seed
+from crossbayes.models.base.fit import Fit
+from crossbayes.models.base.model import Model
+from crossbayes.models.base.record import versions
+from crossbayes.tables.errors import InputError, one_of, positive_number, warn
+
+
+def _aligned(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
+    """Find the first model's cells among each model's, or refuse to compare."""
+    first_name, first = next(iter(models.items()))
+    positions = {}
+    for name, model in models.items():
+        found = first._cells.positions_in(model._cells)
+        if found is None:
+            raise InputError(
+                f"{first_name!r} and {name!r} are models of different tables (their variables, levels, "
+                "counts or structural zeros differ), so they cannot be compared. Fit both to one table."
+            )
+        if set(model._cells.given) != set(first._cells.given):
+            raise InputError(
+                f"{first_name!r} and {name!r} fix different margins (given={first._cells.given} and "
+                f"given={model._cells.given}), so they cannot be compared. Give both the same given=."
+            )
+        positions[name] = found
+    return positions
+
+
+def _row(model: Any, fit: Fit, scales: Sequence[float], seed: int, options: dict[str, Any]) -> dict[Any, Any]:
+    evidence = model.log_evidence(random_seed=seed, **options)
+    row: dict[Any, Any] = {"log_evidence": evidence.value, "evidence_mcse": evidence.mcse}
+    row["adaptive_mcse"] = evidence.mcse
+    row["reliable"] = evidence.reliable and fit._computation_checks().ok
+    if not hasattr(model, "with_prior_scale"):
+        return row | {"deviance": np.nan, "df": np.nan} | dict.fromkeys([*scales, "adaptive"], evidence.value)
+    mle = model._mle()
+    for name, other in model._under_other_priors(scales).items():
+        found = evidence if other is model else other.log_evidence(random_seed=seed, **options)
+        row |= {name: found.value, f"{name}_mcse": found.mcse}
+    return row | {"deviance": mle.deviance, "df": mle.df}
+
+
+def _warn_if_the_prior_decides(found: pd.DataFrame) -> None:
+    winner, other = found["log_evidence"].idxmax(), found["adaptive"].idxmax()
+    lead = found.loc[other, "adaptive"] - found.loc[winner, "adaptive"]
+    if lead > 3 * np.hypot(*found.loc[[winner, other], "adaptive_mcse"]):
+        warn(
+            f"The prior decides this comparison. As given, {winner!r} has the highest evidence, but under "
+            f"prior_scale='adaptive' {other!r} beats it by a log Bayes factor of {lead:.1f}. A fixed scale "
+            "expects far larger interactions than most tables have, and so favours the smaller model."
+        )
+
+
+def compare(
+    models: Mapping[str, Any],
+    *,
+    by: str = "evidence",
+    prior_scales: Sequence[float] = (0.5, 2.0),
+    method: str = "auto",
+    random_seed: int | np.random.Generator | None = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Compare models of one table by evidence and by leave-one-out.
+
+    Parameters
+    ----------
+    models : dict of str to Model or Fit
+        A model that has not been fitted is fitted at default settings.
+    by : {"evidence", "loo"}
+        What puts the best first.
+    prior_scales : list of float
+        Factors by which the prior scale of log-linear models is varied. Other models keep their prior.
+    method : str
+        As for `Model.log_evidence`.
+    random_seed : int or numpy.random.Generator, optional
+    progressbar : bool
+
+    Returns
+    -------
+    pandas.DataFrame
+        By name. ``log_bf`` is the log Bayes factor of the row against the model ``versus``, the first:
+        negative favours that one. ``probability`` assumes equal prior odds. ``elpd_diff`` is against the
+        first row too, and its error is over cases. ``log_bf_scale_2`` is ``log_bf`` at twice the prior
+        scale, and ``log_bf_adaptive`` with the adaptive prior on every log-linear model; if that changes
+        the winner, a warning says so. ``attrs`` holds the seed and the versions.
+
+    Examples
+    --------
+    >>> table = cb.datasets.load("vision_women")
+    >>> models = {name: cb.LogLinear(table, name) for name in ("independence", "quasi_symmetry")}
+    >>> cb.compare(models, random_seed=1).index[0]
+    'quasi_symmetry'
+    """
+    from crossbayes.diagnostics.loo import total_and_error
+
+    one_of("criterion", by, ("evidence", "loo"))
+    if (
+        not isinstance(models, Mapping)
+        or not models
+        or not all(isinstance(m, Model | Fit) for m in models.values())
+    ):
+        raise InputError(
+            "compare() takes a dict of models or fits by name, such as {'small': model, 'large': fit}."
+        )
+    scales = [positive_number("Each of prior_scales", factor) for factor in prior_scales]
+    seed = resolve_seed(random_seed)
+    bare = {name: item.model if isinstance(item, Fit) else item for name, item in models.items()}
+    positions = _aligned(bare)
+    counts = next(iter(bare.values()))._cells.counts
+    rows, pointwise = {}, {}
+    for name, item in models.items():
+        own_seed, cells = child_seed(seed, str(name)), bare[name]._cells
+        fit = item if isinstance(item, Fit) else item.fit(random_seed=own_seed, progressbar=progressbar)
+        loo = fit.loo()
+        row = _row(bare[name], fit, scales, own_seed, {"method": method, "progressbar": progressbar})
+        rows[name] = row | {
+            "elpd_loo": loo.elpd,
+            "elpd_se": loo.se,
+            "p_loo": loo.p,
+            "loo_reliable": not loo.warning,
+        }
+        values = np.zeros(len(cells))
+        values[cells.counts > 0] = loo.cells["elpd"]
+        pointwise[name] = values[positions[name]]
+
+    found = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+    found = found.sort_values(
+        "log_evidence" if by == "evidence" else "elpd_loo", ascending=False, kind="stable"
+    )
+    best = found.iloc[0]
+    differences = np.array(
+        [total_and_error(pointwise[name] - pointwise[best.name], counts) for name in found.index]
+    )
+    table = found[["log_evidence", "evidence_mcse"]].assign(
+        log_bf=found["log_evidence"] - best["log_evidence"],
+        log_bf_mcse=np.hypot(found["evidence_mcse"], best["evidence_mcse"]) * (found.index != best.name),
+        versus=[best.name] * len(found),
+        probability=softmax(found["log_evidence"].to_numpy()),
+        elpd_loo=found["elpd_loo"],
+        elpd_se=found["elpd_se"],
+        elpd_diff=differences[:, 0],
+        elpd_diff_se=differences[:, 1],
+        p_loo=found["p_loo"],
+        deviance=found["deviance"],
+        df=found["df"],
+        **{f"log_bf_scale_{factor:g}": found[factor] - best[factor] for factor in scales},
+        reliable=found["reliable"],
+        loo_reliable=found["loo_reliable"],
+        log_bf_adaptive=found["adaptive"] - best["adaptive"],
+    )
+    _warn_if_the_prior_decides(found)
+    table.attrs = {"seed": seed, "versions": versions()}
+    return table

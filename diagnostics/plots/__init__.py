@@ -1,0 +1,1 @@
+"""Plots that know no method."""

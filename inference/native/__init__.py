@@ -1,0 +1,1 @@
+"""Pointers, LLVM and Numba's cache: the plumbing under the compiled log densities."""

@@ -1,0 +1,1 @@
+"""What every method shares: the model, its fit, and the saved file."""

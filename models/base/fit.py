@@ -1,0 +1,278 @@
+"""A sampled posterior: ArviZ's groups, the checks, and leave-one-out."""
+
+import functools
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import logsumexp
+
+from crossbayes.diagnostics.checks import Check, Diagnosis, by_quantity, sampler_checks, slowest_quantities
+from crossbayes.diagnostics.predictive import deviance_check
+from crossbayes.diagnostics.sensitivity import sensitivity_check
+from crossbayes.inference.dirichlet import TINY
+from crossbayes.inference.seeds import stream
+from crossbayes.models.base.intervals import Interval
+from crossbayes.models.base.model import ROUTINE_VALUES, Draws, Model
+from crossbayes.models.base.result import Plots, Result
+from crossbayes.models.base.specification import keywords
+from crossbayes.tables.errors import one_of, warn
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from crossbayes.diagnostics.loo import Loo
+
+GROUPS = ("prior", "prior_predictive", "posterior_predictive", "log_likelihood", "log_prior")
+
+
+def flat_draws(dataset: Any) -> Draws:
+    """Give each variable with one row a draw, chain after chain."""
+    return {str(name): v.to_numpy().reshape(-1, *v.shape[2:]) for name, v in dataset.data_vars.items()}
+
+
+class Fit[M: Model](Result[M]):
+    """A model's posterior, as `Model.fit` and `load` return it.
+
+    Attributes
+    ----------
+    idata : xarray.DataTree
+        The groups ``posterior``, ``sample_stats``, ``observed_data`` and, unless it would be large,
+        ``posterior_predictive``. `add_groups` makes the others.
+    model : Model
+    seed : int
+    settings, versions : dict
+
+    Examples
+    --------
+    >>> fit = cb.Implicative(cb.datasets.load("religion")).fit(random_seed=1)
+    >>> sorted(fit.idata.children)
+    ['observed_data', 'posterior', 'posterior_predictive', 'prior_pieces', 'sample_stats']
+    """
+
+    _kind = "fit"
+    _diagnostic_plots = ("trace", "predictive")
+    _misfit_advice = "Try a model with more terms."
+    _prior_advice = "The data say little about those; report the prior with them, and try another."
+
+    @abstractmethod
+    def _headline(self) -> xr.DataArray | None:
+        """Give the variable whose sensitivity to the prior matters most."""
+
+    @abstractmethod
+    def _method_plots(self, **options: Any) -> Plots:
+        """Give the method's own plots, the default first."""
+
+    @property
+    def _draws(self) -> Draws:
+        return flat_draws(self.idata["posterior"])
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return self.idata["posterior"].sizes["chain"], self.idata["posterior"].sizes["draw"]
+
+    @property
+    def _count(self) -> int:
+        return self._shape[0] * self._shape[1]
+
+    def _by_chain(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(*self._shape, -1)
+
+    def _checked(self) -> xr.Dataset:
+        """Give the variables whose mixing is checked."""
+        return self.idata["posterior"].to_dataset()
+
+    def _stats(self) -> xr.Dataset | None:
+        return self.idata["sample_stats"].to_dataset() if "sample_stats" in self.idata.children else None
+
+    def _complete(self) -> None:
+        """Add what a new fit holds besides its draws."""
+        if self._count * len(self.model._cells) <= ROUTINE_VALUES:
+            self.add_groups("posterior_predictive")
+
+    def _blocks(self, draws: Draws) -> Iterator[tuple[Draws, np.ndarray]]:
+        """Yield a few draws at a time with their cell probabilities, which may be too many to hold."""
+        count, rng = len(next(iter(draws.values()))), stream(self.seed, "probabilities")
+        step = max(1, ROUTINE_VALUES // len(self.model._cells))
+        for start in range(0, count, step):
+            block = {name: values[start : start + step] for name, values in draws.items()}
+            yield block, self.model._probabilities(block, rng)
+
+    def _predictive(self, draws: Draws, group: str) -> Draws:
+        cells, rng = self.model._cells, stream(self.seed, group)
+        self.model._check_per_cell(self._count, group)
+        return {"counts": np.concatenate([cells.simulate(p, rng) for _, p in self._blocks(draws)])}
+
+    def _group(self, group: str) -> xr.Dataset:
+        model, chains = self.model, self._shape[0]
+        if group == "prior":
+            draws = model._prior(self._count, stream(self.seed, "prior"))
+            return model._dataset(draws | model._derived(draws, stream(self.seed, "prior", "derived")), 1)
+        if group == "prior_predictive":
+            self.add_groups("prior")
+            return model._dataset(self._predictive(flat_draws(self.idata["prior"]), group), 1)
+        if group == "posterior_predictive":
+            return model._dataset(self._predictive(self._draws, group), chains)
+        if group == "log_prior":
+            return model._dataset(model._log_prior(self._draws), chains)
+        totals = [model._cells.log_likelihood(p) for _, p in self._blocks(self._draws)]
+        return model._dataset({"counts": np.concatenate(totals)}, chains)
+
+    def add_groups(self, *groups: str) -> xr.DataTree:
+        """Add groups to ``idata``, and return it.
+
+        Parameters
+        ----------
+        *groups : str
+            Any of "prior", "prior_predictive", "posterior_predictive", "log_likelihood" and "log_prior";
+            all of them by default. The log likelihood is that of the whole table, which is one
+            observation: it serves ``az.psense``, but for cross-validation use `loo`.
+
+        Examples
+        --------
+        >>> fit = cb.LogLinear(cb.datasets.load("pearson"), "saturated").fit(random_seed=1)
+        >>> "log_prior" in fit.add_groups("log_prior", "log_likelihood").children
+        True
+        """
+        for group in [one_of("group", group, GROUPS) for group in groups] or GROUPS:
+            if group not in self.idata.children:
+                self.idata[group] = self._group(group)
+        return self.idata
+
+    @functools.cached_property
+    def _replicates(self) -> tuple[np.ndarray, np.ndarray]:
+        """Tables drawn from the fit and their expected counts, for a spread of the draws."""
+        cells = self.model._cells
+        count = min(self._count, 2_000, max(100, ROUTINE_VALUES // len(cells)))
+        chosen = np.linspace(0, self._count - 1, count).astype(int)
+        probabilities = np.concatenate(
+            [p for _, p in self._blocks({k: v[chosen] for k, v in self._draws.items()})]
+        )
+        return cells.simulate(probabilities, stream(self.seed, "check")), probabilities * cells.sizes
+
+    def _model_checks(self) -> list[Check]:
+        return [deviance_check(self.model._cells.counts, *self._replicates, self._misfit_advice)]
+
+    def _computation_checks(self) -> Diagnosis:
+        return self._sampler_diagnosis
+
+    @functools.cached_property
+    def _sampler_diagnosis(self) -> Diagnosis:
+        return Diagnosis(sampler_checks(self._checked(), self._stats()))
+
+    def diagnose(self) -> Diagnosis:
+        """Check the sampler, the fit to the data, and the sensitivity to the prior.
+
+        Returns
+        -------
+        Diagnosis
+            ``.ok`` judges the sampler: R-hat, bulk and tail ESS, divergences, tree depth and E-BFMI.
+            ``.model_ok`` is the posterior predictive check, and ``.prior_ok`` the sensitivity.
+
+        Examples
+        --------
+        >>> cb.Implicative(cb.datasets.load("religion")).fit(random_seed=1).diagnose().ok
+        True
+        """
+        for cached in ("_sampler_diagnosis", "_replicates"):  # the user may have cut or altered idata
+            self.__dict__.pop(cached, None)
+        headline = self._headline()
+        if headline is None:
+            prior = Check("prior_sensitivity", "prior", None, np.nan, "Not checked: the table is too large.")
+        else:
+            prior = sensitivity_check(headline, self.model._log_chosen_prior(self._draws), self._prior_advice)
+        return Diagnosis([*self._computation_checks(), *self._model_checks(), prior])
+
+    def _cell_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:
+        """Give ``elpd``, ``lpd`` and ``pareto_k`` for one case in each occupied cell."""
+        from crossbayes.diagnostics.loo import smoothed_loo
+
+        logs = np.concatenate(
+            [np.log(np.maximum(p[:, occupied], TINY)) for _, p in self._blocks(self._draws)]
+        )
+        elpd, pareto_k = smoothed_loo(self._by_chain(logs))
+        return {"elpd": elpd, "lpd": logsumexp(logs, axis=0) - np.log(len(logs)), "pareto_k": pareto_k}
+
+    def loo(self, *, by_case: bool = False) -> "Loo":
+        """Cross-validate by leaving out one individual at a time. Memory follows the cells, not the cases.
+
+        Parameters
+        ----------
+        by_case : bool
+            Also give one value a case, for up to a million cases. Only this form suits ``az.compare``.
+
+        Returns
+        -------
+        arviz.ELPDData
+            With ``elpd``, ``se`` and ``p``, and in ``cells`` the values for each occupied cell.
+
+        Examples
+        --------
+        >>> fit = cb.LogLinear(cb.datasets.load("vision_women"), "quasi_symmetry").fit(random_seed=1)
+        >>> round(fit.loo().p)
+        12
+        """
+        from crossbayes.diagnostics.loo import loo_record
+
+        counts = self.model._cells.counts
+        occupied = np.flatnonzero(counts)
+        labels = pd.Index(self.model._cell_labels(), name=self.model._cell_dim)[occupied]
+        record = loo_record(
+            pd.DataFrame({"n": counts[occupied], **self._cell_loo(occupied)}, labels), self._count, by_case
+        )
+        if record.warning:
+            doubtful = record.cells["pareto_k"] > record.good_k
+            warn(
+                f"{self.title}: leave-one-out is unreliable for {doubtful.sum()} cell(s), such as "
+                f"{record.cells['pareto_k'].idxmax()!r}, whose Pareto k is above {record.good_k:.2f}. "
+                "One case there moves the posterior a lot. Compare by evidence, or use a smaller model."
+            )
+        return record
+
+    def _plots(self, **options: Any) -> Plots:
+        def trace() -> "Figure":
+            from crossbayes.diagnostics.plots.general import plot_traces
+
+            return plot_traces(self._checked(), self._stats())
+
+        def predictive() -> "Figure":
+            from crossbayes.diagnostics.plots.general import plot_predictive
+
+            probability = Interval.of(options.get("ci_prob")).probability
+            return plot_predictive(
+                self.model._cells.counts, self._replicates[0], self.model._cell_labels(), probability
+            )
+
+        return {
+            **self._method_plots(**options),
+            "trace": ("Well-mixed chains overlap and show no drift.", trace),
+            "predictive": (
+                "The counts against tables drawn from the fit. A few fall outside by chance.",
+                predictive,
+            ),
+        }
+
+    def _diagnostic_tables(self) -> dict[str, pd.DataFrame]:
+        import arviz_stats
+
+        if not (series := slowest_quantities(self._checked(), 8)):
+            return {}
+        renamed = xr.Dataset({f"q{k}": (("chain", "draw"), draws) for k, draws in enumerate(series.values())})
+        frame = arviz_stats.summary(renamed, round_to="none").set_axis(pd.Index(series, name="quantity"))
+        return {"ArviZ's summary of the quantities with the smallest effective sample size": frame}
+
+    def _code(self) -> str:
+        return f"fit = {self.model._code()}.fit({keywords({**self.settings, 'random_seed': self.seed})})"
+
+    def _repeat(self, progressbar: bool) -> Self:
+        return self.model.fit(**self.settings, random_seed=self.seed, progressbar=progressbar)
+
+    def _estimates(self) -> pd.DataFrame:
+        frames = [
+            Interval(0.5, "eti").summarise(*by_quantity(v), "quantity")
+            for v in self._checked().data_vars.values()
+        ]
+        return pd.concat(frames).rename(columns={"mean": "value", "mcse": "error"})

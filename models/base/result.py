@@ -1,0 +1,230 @@
+"""What fits, curves and searches share: findings, plots, a report, a file, and a rerun."""
+
+import html
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtri
+
+from crossbayes.diagnostics.checks import Diagnosis
+from crossbayes.diagnostics.report.page import Exhibits, Section, frame_html, write_report
+from crossbayes.models.base import saved_file
+from crossbayes.models.base.record import Record
+from crossbayes.models.base.specification import Specification, table_code
+from crossbayes.tables.errors import one_of, warn
+from crossbayes.tables.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Plots = Mapping[str, tuple[str, Callable[[], "Figure"]]]
+"""For each kind of plot, its caption and a function that draws it."""
+
+
+@dataclass(frozen=True)
+class Rerun:
+    """Whether a repeated analysis ``agrees``, whether it is ``exact``, and the new ``result``."""
+
+    agrees: bool
+    exact: bool
+    message: str
+    result: Any
+
+    def __repr__(self) -> str:
+        return self.message
+
+
+class Result[S: Specification](ABC):
+    """The outcome of an analysis. All its numbers are in ``idata``.
+
+    Attributes
+    ----------
+    model
+        What was analysed.
+    idata : xarray.DataTree
+    seed : int
+    settings, versions : dict
+    """
+
+    _kind: ClassVar[str]
+    _diagnostic_plots: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, model: S, idata: xr.DataTree, record: Record) -> None:
+        self.model, self.idata = model, idata
+        self.seed, self.settings, self.versions = record.seed, record.settings, record.versions
+
+    @property
+    def table(self) -> Table:
+        """The table that was analysed."""
+        return self.model.table
+
+    @property
+    def title(self) -> str:
+        """A few words that name the result."""
+        return self.model.title
+
+    @abstractmethod
+    def summary(self) -> pd.DataFrame:
+        """Give the main numbers, in the method's own terms."""
+
+    @abstractmethod
+    def findings(self) -> list[str]:
+        """Say what was found, in plain sentences."""
+
+    @abstractmethod
+    def diagnose(self) -> Diagnosis:
+        """Check how far the result can be trusted."""
+
+    @abstractmethod
+    def _plots(self) -> Plots:
+        """Give the plots, the default first."""
+
+    @abstractmethod
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """Give the report's tables by caption."""
+
+    @abstractmethod
+    def _code(self) -> str:
+        """Write Python that makes this result again from ``table``."""
+
+    @abstractmethod
+    def _repeat(self, progressbar: bool) -> Self:
+        """Make this result again."""
+
+    @abstractmethod
+    def _estimates(self) -> pd.DataFrame:
+        """Give the columns ``value`` and ``error`` on which a rerun is judged."""
+
+    def _computation_checks(self) -> Diagnosis:
+        """Give the checks that are quick enough to run on every result."""
+        return self.diagnose()
+
+    def _diagnostic_tables(self) -> dict[str, pd.DataFrame]:
+        return {}
+
+    def _warn_if_unreliable(self) -> None:
+        if not (checks := self._computation_checks()).ok:
+            warn(f"{self.title}: {checks.verdict()}")
+
+    def plot(self, kind: str | None = None, **options: Any) -> "Figure":
+        """Draw the method's main plot, or another by name. An unknown name lists the choices.
+
+        Parameters
+        ----------
+        kind : str, optional
+        **options
+            As for ``findings``.
+
+        Examples
+        --------
+        >>> fit = cb.Linkset(cb.datasets.load("religion")).fit(random_seed=1)
+        >>> fit.plot("association").savefig("association.png")
+        """
+        plots = self._plots(**options)
+        return plots[next(iter(plots)) if kind is None else one_of("kind of plot", kind, plots)][1]()
+
+    def _section(self, **options: Any) -> Section:
+        plots = self._plots(**options)
+        return Section(
+            title=self.title,
+            findings=self.findings(**options),
+            diagnosis=self.diagnose(),
+            facts=self.model.facts(),
+            results=Exhibits(
+                dict(v for k, v in plots.items() if k not in self._diagnostic_plots), self._tables(**options)
+            ),
+            diagnostics=Exhibits(
+                dict(plots[kind] for kind in self._diagnostic_plots), self._diagnostic_tables()
+            ),
+            code=self._code(),
+            seed=self.seed,
+            settings=self.settings,
+            versions=self.versions,
+        )
+
+    def report(self, path: str | os.PathLike[str], **options: Any) -> Path:
+        """Write one self-contained HTML file: findings, data, model, plots, checks and code.
+
+        Parameters
+        ----------
+        path : path-like
+        **options
+            As for ``findings``.
+
+        Examples
+        --------
+        >>> fit = cb.LogLinear(cb.datasets.load("pearson"), "saturated").fit(random_seed=1)
+        >>> fit.report("pearson.html").name
+        'pearson.html'
+        """
+        return write_report(path, self.table, table_code(self.table), [self._section(**options)], {})
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write one netCDF file that `load` and ``az.from_netcdf`` can open.
+
+        Examples
+        --------
+        >>> fit = cb.LogLinear(cb.datasets.load("pearson"), "saturated").fit(random_seed=1)
+        >>> cb.load(fit.save("pearson.nc")).seed
+        1
+        """
+        return saved_file.write(path, self._saved())
+
+    def _saved(self) -> saved_file.Saved:
+        record = Record(self.seed, self.settings, self.versions)
+        return saved_file.Saved(
+            self._kind, type(self.model).__name__, self.model.options(), self.table, record, self.idata
+        )
+
+    def rerun(self, *, progressbar: bool = True) -> Rerun:
+        """Repeat the analysis: it must agree exactly on the same versions, else within Monte Carlo error.
+
+        Examples
+        --------
+        >>> fit = cb.LogLinear(cb.datasets.load("pearson"), "saturated").fit(random_seed=1)
+        >>> fit.rerun().exact
+        True
+        """
+        again = self._repeat(progressbar)
+        shared = [group for group in again.idata.children if group in self.idata.children]
+        if shared and all(self.idata.children[group].equals(again.idata.children[group]) for group in shared):
+            return Rerun(True, True, "The rerun agrees exactly.", again)
+        old, new = self._estimates().align(again._estimates(), join="inner", axis=0)
+        scores = (old["value"] - new["value"]).abs() / (np.hypot(old["error"], new["error"]) + 1e-12)
+        # One honest rerun in a thousand would fail this; the margin allows for the errors being estimates.
+        limit = 0.5 - ndtri(0.0005 / max(len(scores), 1))
+        gap = f"the largest gap is {scores.max():.1f} Monte Carlo errors (limit {limit:.1f})"
+        changed = [
+            f"{k} {self.versions.get(k)} → {v}"
+            for k, v in again.versions.items()
+            if self.versions.get(k) != v
+        ]
+        if not changed:
+            return Rerun(
+                False,
+                False,
+                f"The rerun does NOT agree: the versions are the same, but the numbers differ; {gap}.",
+                again,
+            )
+        agrees = bool(scores.max() <= limit)
+        verdict = "agrees within Monte Carlo error" if agrees else "does NOT agree"
+        return Rerun(agrees, False, f"The rerun {verdict}: {gap}. Changed: {', '.join(changed)}.", again)
+
+    def __repr__(self) -> str:
+        lines = [*self.findings(), self._computation_checks().verdict()]
+        return "\n  ".join([f"{self.title} (seed {self.seed})", *lines])
+
+    def _repr_html_(self) -> str:
+        findings = "".join(f"<li>{html.escape(finding)}</li>" for finding in self.findings())
+        return (
+            f"<div class='tex2jax_ignore'><strong>{html.escape(self.title)}</strong> (seed {self.seed})"
+            f"<ul>{findings}</ul><p>{html.escape(self._computation_checks().verdict())}</p>"
+            f"{frame_html(self.summary(), 16)}</div>"
+        )
