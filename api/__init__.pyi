@@ -2,6 +2,7 @@ from ._analysis import Analysis as Analysis
 from ._analysis import analyze as analyze
 from ._calibration import calibrate as calibrate
 from ._comparison import compare as compare
+from ._evidence import log_evidence as log_evidence
 from ._loading import load as load
 from ._many import fit_many as fit_many
 from .diagnostics.checks import Check as Check
@@ -9,6 +10,7 @@ from .diagnostics.checks import Diagnosis as Diagnosis
 from .inference.evidence import Evidence as Evidence
 from .models.base.fit import Fit as Fit
 from .models.base.model import Model as Model
+from .models.custom.model import Custom as Custom
 from .models.definetti.closed_form import gunel_dickey as gunel_dickey
 from .models.definetti.curve import BayesFactorCurve as BayesFactorCurve
 from .models.definetti.hypothesis import Hypothesis as Hypothesis

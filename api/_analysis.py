@@ -66,7 +66,7 @@ class Analysis(Mapping[str, Result]):
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write all the results into one self-contained HTML file."""
-        sections = [result._section() for result in self.values()]
+        sections = [result.section() for result in self.values()]
         return write_report(
             path, self.table, table_code(self.table), sections, self.left_out, self.findings()
         )
@@ -74,7 +74,7 @@ class Analysis(Mapping[str, Result]):
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write all the results into one netCDF file, as the groups ``result_1``, ``result_2``, …"""
         tree = xr.DataTree(
-            children={f"result_{k + 1}": saved_file.as_tree(r._saved()) for k, r in enumerate(self.values())}
+            children={f"result_{k + 1}": saved_file.as_tree(r.saved()) for k, r in enumerate(self.values())}
         )
         options = {"names": list(self), "left_out": self.left_out}
         return saved_file.write(

@@ -10,6 +10,7 @@ from crossbayes.diagnostics.ranks import Calibration, fractional_ranks
 from crossbayes.inference.parallel import run_tasks
 from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import child_seed, resolve_seed, stream
+from crossbayes.models.base.fitting import fit_quietly
 from crossbayes.models.base.model import Model
 from crossbayes.models.base.record import versions
 from crossbayes.tables.errors import InputError, real_number, whole_number
@@ -26,18 +27,18 @@ def _replicate(
     seed: int,
     options: dict[str, Any],
 ) -> tuple[np.ndarray, bool]:
-    twin, rng = model._with_counts(counts), stream(seed, "ranks")
+    twin, rng = model.with_counts(counts), stream(seed, "ranks")
     try:
-        fit = twin._checked_fit(seed, **options)
+        fit = fit_quietly(twin, seed, **options)
     except InputError as error:
         raise InputError(f"While a table simulated from the prior was being fitted: {error}") from error
     # Well-spaced draws are nearly independent, which uniform ranks need.
     spaced = np.linspace(0, fit._count - 1, min(_RANK_DRAWS, fit._count)).astype(int)
-    drawn = twin._probabilities({name: values[spaced] for name, values in fit._draws.items()}, rng)
+    drawn = fit.engine.probabilities({name: values[spaced] for name, values in fit._draws.items()}, rng)
     both = np.vstack([truth, drawn])
     # The log likelihood catches a posterior that ignores the data, which the cells alone would pass.
-    quantities = np.column_stack([both[:, ranked], twin._cells.log_likelihood(both)])
-    return fractional_ranks(quantities[0], quantities[1:], rng), fit._computation_checks().ok
+    quantities = np.column_stack([both[:, ranked], twin.cells.log_likelihood(both)])
+    return fractional_ranks(quantities[0], quantities[1:], rng), fit.computation_checks().ok
 
 
 def calibrate(
@@ -90,9 +91,10 @@ def calibrate(
         )
     replicates = whole_number("replicates", replicates, 20)
     level = real_number("level", level, 0, 1, ends_allowed=False)
-    seed, cells = resolve_seed(random_seed), model._cells
+    seed, cells = resolve_seed(random_seed), model.cells
     rng = stream(seed, "truth")
-    truths = model._probabilities(model._prior(replicates, rng), rng)
+    engine = model.engine()
+    truths = engine.probabilities(engine.prior(replicates, rng), rng)
     ranked = np.unique(np.linspace(0, len(cells) - 1, _MAX_CELLS_RANKED).astype(int))
     options = {"cores": None if executor is None else 1, **options, "progressbar": False}
     tasks = [
@@ -112,7 +114,7 @@ def calibrate(
             rows.append(ranks)
             failures += not passed
             advance(len(rows))
-    labels = model._cell_labels()
+    labels = engine.cell_labels
     frame = pd.DataFrame(rows, columns=[*(f"p[{labels[cell]}]" for cell in ranked), "log_likelihood"])
     settings = {name: value for name, value in options.items() if name not in ("cores", "progressbar")}
     return Calibration(frame.rename_axis("replicate"), level, failures, seed, settings, versions())

@@ -19,16 +19,16 @@ def _aligned(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
     first_name, first = next(iter(models.items()))
     positions = {}
     for name, model in models.items():
-        found = first._cells.positions_in(model._cells)
+        found = first.cells.positions_in(model.cells)
         if found is None:
             raise InputError(
                 f"{first_name!r} and {name!r} are models of different tables (their variables, levels, "
                 "counts or structural zeros differ), so they cannot be compared. Fit both to one table."
             )
-        if set(model._cells.given) != set(first._cells.given):
+        if set(model.cells.given) != set(first.cells.given):
             raise InputError(
-                f"{first_name!r} and {name!r} fix different margins (given={first._cells.given} and "
-                f"given={model._cells.given}), so they cannot be compared. Give both the same given=."
+                f"{first_name!r} and {name!r} fix different margins (given={first.cells.given} and "
+                f"given={model.cells.given}), so they cannot be compared. Give both the same given=."
             )
         positions[name] = found
     return positions
@@ -38,7 +38,7 @@ def _row(model: Any, fit: Fit, scales: Sequence[float], seed: int, options: dict
     evidence = model.log_evidence(random_seed=seed, **options)
     row: dict[Any, Any] = {"log_evidence": evidence.value, "evidence_mcse": evidence.mcse}
     row["adaptive_mcse"] = evidence.mcse
-    row["reliable"] = evidence.reliable and fit._computation_checks().ok
+    row["reliable"] = evidence.reliable and fit.computation_checks().ok
     if not hasattr(model, "with_prior_scale"):
         return row | {"deviance": np.nan, "df": np.nan} | dict.fromkeys([*scales, "adaptive"], evidence.value)
     mle = model._mle()
@@ -114,10 +114,10 @@ def compare(
     seed = resolve_seed(random_seed)
     bare = {name: item.model if isinstance(item, Fit) else item for name, item in models.items()}
     positions = _aligned(bare)
-    counts = next(iter(bare.values()))._cells.counts
+    counts = next(iter(bare.values())).cells.counts
     rows, pointwise = {}, {}
     for name, item in models.items():
-        own_seed, cells = child_seed(seed, str(name)), bare[name]._cells
+        own_seed, cells = child_seed(seed, str(name)), bare[name].cells
         fit = item if isinstance(item, Fit) else item.fit(random_seed=own_seed, progressbar=progressbar)
         loo = fit.loo()
         row = _row(bare[name], fit, scales, own_seed, {"method": method, "progressbar": progressbar})

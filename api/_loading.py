@@ -8,20 +8,18 @@ from typing import Any
 import crossbayes
 from crossbayes._analysis import Analysis
 from crossbayes.models.base import saved_file
-from crossbayes.models.base.specification import Specification
+from crossbayes.models.base.specification import Specification, defined
 from crossbayes.tables.errors import InputError, InputNotice
 
 
 def _specification_type(name: Any) -> type[Specification]:
-    """Find a model among the public names. A file can name nothing else."""
+    """Find a model among the public names, or one that the user has defined. A file can name nothing else."""
     if name == "GraphSearch":
         from crossbayes.models.loglinear.search import GraphSearch
 
         return GraphSearch
     found = getattr(crossbayes, name) if name in dir(crossbayes) else None
-    if not (isinstance(found, type) and issubclass(found, Specification)):
-        raise KeyError(name)
-    return found
+    return found if isinstance(found, type) and issubclass(found, Specification) else defined(name)
 
 
 def _restored(saved: saved_file.Saved, name: str) -> Any:
@@ -36,8 +34,8 @@ def _restored(saved: saved_file.Saved, name: str) -> Any:
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputNotice)  # told when the model was first made
-        subject = _specification_type(saved.model)(saved.table, **saved.options)
-    return subject._result_type(saved.kind)(subject, saved.idata, saved.record)
+        model = _specification_type(saved.model).restored(saved.table, saved.options)
+    return model.result_types[saved.kind].restored(model, saved.idata, saved.record)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -65,5 +63,5 @@ def load(path: str | os.PathLike[str]) -> Any:
     except (KeyError, TypeError, IndexError) as error:
         raise InputError(
             f"{name} holds a {saved.kind} of {saved.model} that this crossbayes cannot open ({error}). "
-            "It is damaged, or comes from a newer version."
+            "It is damaged, comes from a newer version, or needs a class of your own to be defined first."
         ) from error

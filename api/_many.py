@@ -11,6 +11,7 @@ from crossbayes.inference.parallel import run_tasks
 from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import child_seed, resolve_seed
 from crossbayes.models.base.fit import Fit
+from crossbayes.models.base.fitting import fit_quietly
 from crossbayes.models.base.model import Model
 from crossbayes.tables.errors import InputError, listing, warn
 from crossbayes.tables.reading.in_memory import as_table
@@ -51,7 +52,7 @@ def _fit_one(
 ) -> Fit | str:
     try:
         table = as_table(data)
-        return make(table.where(selection) if selection else table)._checked_fit(**options, seed=seed)
+        return fit_quietly(make(table.where(selection) if selection else table), seed, **options)
     except Exception as error:  # whatever is wrong with one table must not lose the other fits
         return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
@@ -127,7 +128,7 @@ def fit_many(
     if errors:
         name, message = next(iter(errors.items()))
         warn(f"{len(errors)} of {len(sources)} tables could not be fitted; see .errors. {name}: {message}")
-    if doubtful := [name for name, fit in fits.items() if not fit._computation_checks().ok]:
+    if doubtful := [name for name, fit in fits.items() if not fit.computation_checks().ok]:
         warn(
             f"The fits of {listing(doubtful)} failed a check of the sampler. Their diagnose() says what to "
             "try."

@@ -43,7 +43,7 @@ def in_pairs(model):
 
     def simulate(probabilities, rng):
         counts = np.zeros(len(probabilities), dtype=int)
-        for members, total in zip(model._cells.members, model._cells.totals, strict=True):
+        for members, total in zip(model.cells.members, model.cells.totals, strict=True):
             shares = probabilities[members] / probabilities[members].sum()
             counts[members] = 2 * rng.multinomial(total // 2, shares) + rng.multinomial(total % 2, shares)
         return counts

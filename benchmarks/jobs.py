@@ -22,7 +22,7 @@ def _ten_items():
     from crossbayes.models.linkset import kernel
 
     model = cb.Linkset(table("nltcs").margin(*(f"x{k}" for k in range(1, 11))))
-    posterior = kernel.posterior(model._cells, model._story.linksets, None)
+    posterior = kernel.posterior(model.cells, model._story.linksets, None)
     return model, posterior, posterior.density.position(np.random.default_rng(0).standard_normal((1, 1033)))
 
 
@@ -32,11 +32,11 @@ def write_inputs(which):
     if which == "linkset":
         model, posterior, point = _ten_items()
         np.savez(
-            SCRATCH / "linkset.npz", counts=model._cells.counts.astype(float), rates=posterior.rates(point)[0]
+            SCRATCH / "linkset.npz", counts=model.cells.counts.astype(float), rates=posterior.rates(point)[0]
         )
     else:
         model = model_c() if which == "model_c" else cb.LogLinear(table("vision_women"), "quasi_symmetry")
-        np.savez(SCRATCH / f"{which}.npz", basis=model._design.basis, counts=model._cells.counts)
+        np.savez(SCRATCH / f"{which}.npz", basis=model.design.basis, counts=model.cells.counts)
 
 
 def write_cases(name, millions):
@@ -119,7 +119,7 @@ def linkset_gradient():
     model, posterior, point = _ten_items()
     posterior.density.evaluate(point)
     seconds = timed(lambda _: [posterior.density.evaluate(point) for _ in range(500)], 5)[0] / 500
-    cells, rates = model._cells, posterior.rates(point)
+    cells, rates = model.cells, posterior.rates(point)
     return {
         "seconds": seconds,
         "likelihood": cells.log_likelihood(model._probabilities({"rate": rates}, None))[0]

@@ -1,7 +1,6 @@
 """NUTS by nutpie, on a kernel or on a PyMC model."""
 
 import threading
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,6 @@ _ARVIZ_NAMES = {
 _LOGP = types.int64(types.uint64, REALS, REALS, REALS, INTEGERS)
 _EXPAND = types.int64(types.uint64, types.uint64, REALS, REALS, INTEGERS)
 _NOT_FINITE = 4  # nutpie takes a positive code for a divergence
-_pytensor_lock = threading.Lock()  # PyTensor keeps global state while it compiles
 
 
 def _logp(size: int, point: Any, gradient: Any, value: Any, context: Any) -> int:
@@ -142,20 +140,3 @@ def sample_nuts(density: Density, settings: Settings, run: Run, **options: Any) 
     """Sample a kernel. The draws come one a row, chain after chain."""
     draws, stats = _run_nutpie(_as_nutpie_model(density.standardised()), settings, run, **options)
     return density.position(draws["z"]), stats
-
-
-def sample_pymc(
-    build: Callable[[], Any], names: list[str], settings: Settings, run: Run
-) -> tuple[dict[str, np.ndarray], Stats]:
-    """Build a PyMC model, compile it with PyTensor and sample the named variables.
-
-    A variable that has an initial value starts exactly there, since jitter could carry it to another mode.
-    """
-    import nutpie
-
-    with _pytensor_lock:
-        model = build()
-        unset = {variable for variable in model.free_RVs if model.rvs_to_initial_values[variable] is None}
-        compiled = nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=unset)
-    draws, stats = _run_nutpie(compiled, settings, run, adaptation="low_rank")
-    return {name: draws[name].reshape(-1, *compiled.shapes[name]) for name in names}, stats

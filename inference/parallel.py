@@ -5,9 +5,15 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from crossbayes.tables.errors import InputError, whole_number
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+type Pool = "Executor | Client | None"
+"""Where independent tasks run; by default on this machine's threads."""
 
 
 def core_count(cores: int | None = None) -> int:

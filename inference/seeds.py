@@ -8,6 +8,8 @@ import numpy as np
 
 from crossbayes.tables.errors import whole_number
 
+type Seed = int | np.random.Generator | None
+
 
 def resolve_seed(random_seed: Any) -> int:
     """Give the integer to record: the one given, or one drawn now."""

@@ -174,8 +174,14 @@ def definetti(arguments: Namespace) -> tuple[Any, Output]:
         _refuse(arguments, curve_options, "to a fit at one --concentration")
         result = _fit(model, arguments)
     else:
-        _refuse(arguments, tuple(set(_SAMPLING) - {"cores"}), "to a curve; for a fit, give --concentration")
-        result = model.bayes_factors(**_given(arguments, *curve_options, "cores"), **_run(arguments))
+        _refuse(
+            arguments,
+            tuple(set(_SAMPLING) - {"cores", "sampler"}),
+            "to a curve; for a fit, give --concentration",
+        )
+        result = model.bayes_factors(
+            **_given(arguments, *curve_options, "cores", "sampler"), **_run(arguments)
+        )
     return result, _output(result)
 
 

@@ -1,7 +1,8 @@
 """A PyMC model in flat unconstrained coordinates: its log density, its variables, and its prior."""
 
 import functools
-from collections.abc import Callable, Collection, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -11,12 +12,12 @@ import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
 from pymc.logprob import conditional_logp
 from pymc.pytensorf import collect_default_updates, find_rng_nodes, reseed_rngs
-from pytensor.graph import vectorize_graph
 from pytensor.graph.traversal import ancestors, toposort
 
 from crossbayes.inference.bridge.compiling import Program, pytensor_lock
+from crossbayes.inference.bridge.interpreting import INTERPRETED, batched, interpret, replaced
 from crossbayes.inference.bridge.kernel import weighted_terms
-from crossbayes.inference.bridge.lifting import INTERPRETED, lift, replaced
+from crossbayes.inference.bridge.lifting import lift
 from crossbayes.inference.family import Family
 from crossbayes.inference.native.kernel import DENSITY, FAMILY, Kernel
 from crossbayes.inference.settings import Draws
@@ -26,7 +27,7 @@ Term = Literal["prior", "factor", "likelihood"]
 """The free variables' own densities; the potentials that reshape the prior; and the data's."""
 
 _TERMS: tuple[Term, ...] = ("prior", "factor", "likelihood")
-_VALUES_IN_A_BATCH = 2_000_000
+_SMALLEST = 1e-300
 _COST_OF_A_NODE = 60
 
 
@@ -55,15 +56,15 @@ def check_model(model: Any) -> None:
         raise InputError(f"Expected a pymc.Model, not a {type(model).__name__}.")
     if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
         raise InputError(
-            f"The model has the discrete parameter(s) {listing(discrete)}, which NUTS cannot sample. Sum them "
-            "out, as pm.Mixture does."
+            f"The model has the discrete parameter(s) {listing(discrete)}, which NUTS cannot sample. "
+            "Sum them out, as pm.Mixture does."
         )
     flat = [rv.name for rv in model.free_RVs if isinstance(rv.owner.op, pm.Flat | pm.HalfFlat)]
     if improper := flat + [p.name for p in model.potentials if role(p, "prior") == "improper"]:
         raise InputError(
             f"The prior of {listing(improper)} is improper, so the model has no evidence and no prior draws. "
-            "Give it a proper one, such as a wide pm.Normal. A log-linear model's build(conditional=True) and "
-            "Implicative's build(prior='perks') are proper."
+            "Give it a proper one, such as a wide pm.Normal. A log-linear model's "
+            "build(conditional=True) and Implicative's build(prior='perks') are proper."
         )
     if not model.free_RVs:
         raise InputError("The model has no free parameter. Give at least one a prior, such as pm.Normal.")
@@ -77,14 +78,20 @@ class Bridge:
     """A PyMC model with proper priors, ready for the samplers. Only `family` leads to compiling.
 
     ``potentials`` says what those that carry no `mark` belong to: the "prior" or the "likelihood".
+    ``likelihood`` is some observed variables and an expression to stand for their log density; any others
+    then inform the prior.
     """
 
     @_locked
-    def __init__(self, model: pm.Model, potentials: str = "prior") -> None:
+    def __init__(
+        self, model: pm.Model, potentials: str = "prior", likelihood: tuple[Sequence[Any], Any] | None = None
+    ) -> None:
         check_model(model)
         self.model = model
         self.factors = [p for p in model.potentials if role(p, potentials) == "prior"]
-        self._evidence = [*model.observed_RVs, *(p for p in model.potentials if p not in self.factors)]
+        self._likelihood = likelihood
+        self.factors += [rv for rv in model.observed_RVs if likelihood and rv not in likelihood[0]]
+        self._functions: dict[object, Callable[..., list[np.ndarray]]] = {}
         start = make_initial_point_expression(
             free_rvs=model.free_RVs,
             rvs_to_transforms=model.rvs_to_transforms,
@@ -92,7 +99,7 @@ class Bridge:
             return_transformed=True,
         )
         reseed_rngs(find_rng_nodes(start), 0)
-        values = pytensor.function([], start, mode=INTERPRETED)()
+        values = interpret(start)
         self._shapes = [np.shape(value) for value in values]
         self.start = np.concatenate([np.ravel(value) for value in values], dtype=float)
 
@@ -107,17 +114,21 @@ class Bridge:
         return self.free + [variable.name for variable in self.model.deterministics]
 
     @property
-    def roots(self) -> list[str]:
+    def roots(self) -> list[Any]:
         """The free variables whose priors depend on no other."""
         free = set(self.model.free_RVs)
-        return [rv.name for rv in self.model.free_RVs if free.isdisjoint(ancestors(rv.owner.inputs))]
+        return [rv for rv in self.model.free_RVs if free.isdisjoint(ancestors(rv.owner.inputs))]
 
     @functools.cached_property
     @_locked
     def _kernel(self) -> tuple[Kernel, float]:
         model = self.model
-        logps = dict(zip(model.basic_RVs + model.potentials, model.logp(sum=False), strict=True))
-        terms = [_total([logps[v] for v in part]) for part in (model.free_RVs, self.factors, self._evidence)]
+        observed = [rv for rv in model.observed_RVs if not self._likelihood or rv not in self._likelihood[0]]
+        wanted = [*model.free_RVs, *observed, *model.potentials]
+        logps = dict(zip(wanted, model.logp(wanted, sum=False), strict=True))
+        data = [logps[v] for v in [*observed, *model.potentials] if v not in self.factors]
+        data += [] if self._likelihood is None else model.replace_rvs_by_values([self._likelihood[1]])
+        terms = [_total([logps[v] for v in part]) for part in (model.free_RVs, self.factors)] + [_total(data)]
         fixed = [pt.tensor(dtype="float64", shape=shape) for shape in self._shapes]
         inputs = {value: new.astype(value.dtype) for value, new in zip(model.value_vars, fixed, strict=True)}
         form, numbers = lift(fixed, replaced(terms, inputs))
@@ -147,78 +158,74 @@ class Bridge:
             adapts=True,
         )
 
-    def _batched(self, outputs: Sequence[Any], inputs: Mapping[Any, np.ndarray]) -> list[np.ndarray]:
-        """Evaluate a graph for each row of its inputs."""
-        count = len(next(iter(inputs.values())))
-        rows = {v: pt.tensor(dtype=v.dtype, shape=(None, *values.shape[1:])) for v, values in inputs.items()}
-        first = next(iter(rows.values()))
-        stacked = [
-            many if many.ndim > one.ndim else pt.repeat(many[None], first.shape[0], axis=0)
-            for one, many in zip(outputs, vectorize_graph(list(outputs), rows), strict=True)
-        ]
-        function = pytensor.function(list(rows.values()), stacked, mode=INTERPRETED, on_unused_input="ignore")
-        parts, start, step = [], 0, 8
-        while start < count:
-            parts.append(
-                function(*(values[start : start + step].astype(v.dtype) for v, values in inputs.items()))
-            )
-            start, step = start + step, max(8, _VALUES_IN_A_BATCH // sum(part[0].size for part in parts[0]))
-        return [np.concatenate(column) for column in zip(*parts, strict=True)]
+    def _batched(
+        self, key: object, graph: Callable[[], tuple[list[Any], list[Any]]], inputs: Sequence[np.ndarray]
+    ) -> list[np.ndarray]:
+        """Evaluate ``graph()``, its inputs and its outputs, for each row. ``key`` names it for reuse."""
+        if key not in self._functions:
+            self._functions[key] = batched(*graph(), [values.shape[1:] for values in inputs])
+        return self._functions[key](*inputs)
 
     @_locked
     def variables(self, points: np.ndarray, names: Sequence[str] | None = None) -> Draws:
         """Give the named variables, by default all, at each row of coordinates."""
-        model, names = self.model, list(self.names if names is None else names)
-        pieces = np.split(
-            points, np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes])[:-1], axis=1
+        model, names = self.model, tuple(self.names if names is None else names)
+        pieces = np.split(points, np.cumsum([math.prod(shape) for shape in self._shapes])[:-1], axis=1)
+        found = self._batched(
+            names,
+            lambda: (model.value_vars, model.replace_rvs_by_values([model[name] for name in names])),
+            [piece.reshape(len(points), *shape) for piece, shape in zip(pieces, self._shapes, strict=True)],
         )
-        inputs = {
-            value: piece.reshape(len(points), *shape)
-            for value, piece, shape in zip(model.value_vars, pieces, self._shapes, strict=True)
-        }
-        outputs = model.replace_rvs_by_values([model[name] for name in names])
-        return dict(zip(names, self._batched(outputs, inputs), strict=True))
+        return dict(zip(names, found, strict=True))
+
+    def _at_draws(
+        self, key: object, outputs: Callable[[dict[Any, Any]], list[Any]], draws: Draws
+    ) -> list[np.ndarray]:
+        """Evaluate ``outputs(values)`` at each draw, where ``values`` stand for the random variables."""
+
+        def graph() -> tuple[list[Any], list[Any]]:
+            values = {rv: rv.type() for rv in self.model.free_RVs}
+            data = {rv: self.model.rvs_to_values[rv].astype(rv.dtype) for rv in self.model.observed_RVs}
+            return list(values.values()), outputs(values | data)
+
+        return self._batched(key, graph, [draws[name] for name in self.free])
 
     @_locked
     def evaluate(self, expressions: Sequence[Any], draws: Draws) -> list[np.ndarray]:
         """Give expressions in the model's variables at each draw of the free ones."""
-        model = self.model
-        stand_ins = {rv: rv.type() for rv in model.free_RVs}
-        data = {
-            rv: rv.type.filter_variable(model.rvs_to_values[rv].astype(rv.dtype)) for rv in model.observed_RVs
-        }
-        inputs = {new: draws[rv.name] for rv, new in stand_ins.items()}
-        return self._batched(replaced(expressions, stand_ins | data), inputs)
+        return self._at_draws(tuple(expressions), lambda values: replaced(expressions, values), draws)
+
+    @functools.cached_property
+    def _transformed(self) -> list[Any]:
+        transforms = self.model.rvs_to_transforms
+        return [
+            rv if transforms[rv] is None else transforms[rv].forward(rv, *rv.owner.inputs)
+            for rv in self.model.free_RVs
+        ]
 
     @_locked
     def points(self, draws: Draws) -> np.ndarray:
         """Give the coordinates of each draw of the free variables."""
-        transforms = self.model.rvs_to_transforms
-        free = [
-            rv if transforms[rv] is None else transforms[rv].forward(rv, *rv.owner.inputs)
-            for rv in self.model.free_RVs
-        ]
-        points = np.hstack([values.reshape(len(values), -1) for values in self.evaluate(free, draws)])
+        # A draw that has underflowed to zero stands for one very near it.
+        lifted = {name: np.where(draws[name] == 0, _SMALLEST, draws[name]) for name in self.free}
+        points = np.hstack([x.reshape(len(x), -1) for x in self.evaluate(self._transformed, lifted)])
         if np.isnan(points).any():
             raise InputError(
-                "Draws from the prior fall outside what the model's transforms allow. Either a transform "
-                "restricts its variable, as 'ordered' does, so that the prior is not normalised; or a prior is so "
-                "vague that its draws overflow. Write the restriction with other variables, or narrow the prior."
+                "Draws from the prior fall outside what the model's transforms allow. A transform that "
+                "restricts its variable, as 'ordered' does, leaves the prior without its normalising "
+                "constant. Write the restriction with other variables, such as a sum of positive steps."
             )
-        # A draw that has underflowed to the edge of its range stands for one very near it.
-        return np.nan_to_num(points, posinf=36.0, neginf=-700.0)
+        return np.nan_to_num(points, posinf=36.0, neginf=-36.0)
 
     @_locked
     def log_densities(self, draws: Draws, variables: Sequence[Any]) -> Draws:
         """Give the log density of some variables or potentials at each draw, with no transform."""
-        model = self.model
-        values = {rv: rv.type() for rv in model.free_RVs}
-        given = values | {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
-        logps = conditional_logp(given)
-        terms = [logps[given[v]] if v in given else replaced([v], given)[0] for v in variables]
-        found = self._batched(
-            [_total([term]) for term in terms], {values[rv]: draws[rv.name] for rv in values}
-        )
+
+        def terms(values: dict[Any, Any]) -> list[Any]:
+            logps = conditional_logp(values)
+            return [_total([logps[values[v]]] if v in values else replaced([v], values)) for v in variables]
+
+        found = self._at_draws(("log density", *variables), terms, draws)
         return {variable.name: column for variable, column in zip(variables, found, strict=True)}
 
     @functools.cached_property

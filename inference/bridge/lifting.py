@@ -5,19 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
-from pytensor.graph import clone_replace
 from pytensor.graph.basic import Constant, equal_computations
-from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.graph.traversal import toposort
 from pytensor.scalar import Pow, ScalarType, constant
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.math import Dot
 
-# What runs a few times is interpreted by NumPy, which takes no compiling.
-INTERPRETED = Mode("py", RewriteDatabaseQuery(include=["minimum_compile", "merge", "inline_ofg_expansion"]))
+from crossbayes.inference.bridge.interpreting import interpret
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +55,14 @@ def lift(parameters: Sequence[Any], outputs: Sequence[Any]) -> tuple[Form, list[
     uses = [(node, k) for node, k in uses if isinstance(node.inputs[k].type, pt.TensorType | ScalarType)]
     still = [*(node.inputs[k] for node, k in uses), *(output for output in outputs if output not in moving)]
     computed = [variable for variable in dict.fromkeys(still) if not isinstance(variable, Constant)]
-    values = dict(zip(computed, pytensor.function([], computed, mode=INTERPRETED)(), strict=True))
+    values = dict(zip(computed, interpret(computed), strict=True))
+    values |= {variable: variable.data for variable in still if isinstance(variable, Constant)}
     data, numbers, cloned = [], [], {parameter: parameter for parameter in parameters}
 
     def stand_in(variable: Any, node: Any, position: int) -> Any:
         if variable in moving or not isinstance(variable.type, pt.TensorType | ScalarType):
             return cloned.get(variable, variable)
-        value = np.asarray(values[variable] if variable in values else variable.data)
+        value = np.asarray(values[variable])
         if isinstance(variable.type, ScalarType):
             return constant(value[()], dtype=variable.dtype)
         if node is not None and not _is_data(value, node, position):
@@ -83,8 +79,3 @@ def lift(parameters: Sequence[Any], outputs: Sequence[Any]) -> tuple[Form, list[
             cloned |= zip(node.outputs, node.clone_with_new_inputs(inputs, strict=False).outputs, strict=True)
     results = [stand_in(output, None, 0) for output in outputs]
     return Form(list(parameters), data, results), numbers
-
-
-def replaced(outputs: Sequence[Any], replacements: dict[Any, Any]) -> list[Any]:
-    """Give the outputs with some variables replaced by others, whose shapes may be better known."""
-    return clone_replace(list(outputs), replacements, rebuild_strict=False)

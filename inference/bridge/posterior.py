@@ -30,8 +30,11 @@ def _at(family: Family, mode: Mode) -> Density:
     return Density(family.at(1.0).kernel, mode.point, mode.spread)
 
 
-def _modes(bridge: Bridge, family: Family, seed: int) -> tuple[list[Mode], bool]:
-    """Give the modes that matter, and whether that is all of them. A funnel has none that means anything."""
+def _modes(bridge: Bridge, family: Family, seed: int, hints: Draws | None = None) -> tuple[list[Mode], bool]:
+    """Give the modes that matter, and whether that is all of them. ``hints`` lie at modes that are known.
+
+    A funnel has no mode that means anything, which shows in a curvature that does not describe it.
+    """
     rng = stream(seed, "modes")
 
     def starts(count: int) -> np.ndarray:
@@ -41,7 +44,7 @@ def _modes(bridge: Bridge, family: Family, seed: int) -> tuple[list[Mode], bool]
             points[::2] = family.draw(rng, len(points[::2]))
         except InputError:  # a prior that cannot be drawn from can still be sampled
             points[::2] += rng.standard_normal(points[::2].shape)
-        return points
+        return points if hints is None else np.vstack([bridge.points(hints), points])[:count]
 
     modes, finished = find_modes(family, 1.0, starts)
     if not modes or modes[0].height < -MAX_ENERGY / 2:
@@ -50,19 +53,23 @@ def _modes(bridge: Bridge, family: Family, seed: int) -> tuple[list[Mode], bool]
             "a NaN, or a probability of zero where there are cases; pymc_model.debug() can help."
         )
     modes = weighty(modes)
-    return (modes if all(is_described(_at(family, mode)) for mode in modes) else []), finished
+    sound = hints is not None or all(is_described(_at(family, mode)) for mode in modes)
+    return (modes if sound else []), finished
 
 
-def sample(bridge: Bridge, settings: Settings, run: Run) -> tuple[np.ndarray, Stats, Weighed | None]:
-    """Sample the posterior by NUTS, in coordinates fitted at each mode if the curvature there describes it."""
+def sample(
+    bridge: Bridge, settings: Settings, run: Run, hints: Draws | None = None
+) -> tuple[np.ndarray, Stats, Weighed | None]:
+    """Sample the posterior by NUTS, in coordinates fitted to the curvature at each mode."""
     family = bridge.family(["prior"], _POSTERIOR)
-    modes, all_found = _modes(bridge, family, run.seed)
+    modes, all_found = _modes(bridge, family, run.seed, hints)
     if not modes:
         scattered = replace(family.at(1.0), spread=family.spread / 2)
         return *sample_nuts(scattered, settings, run, adaptation="low_rank"), None
 
     def from_mode(mode: Mode, own: Run) -> tuple[np.ndarray, Stats]:
-        return sample_nuts(_at(family, mode), settings, own)
+        fitted = _at(family, mode)
+        return sample_nuts(fitted, settings, own, adaptation="diag" if is_described(fitted) else "low_rank")
 
     return sample_modes(family.at(1.0), modes, all_found, from_mode, run)
 

@@ -107,7 +107,7 @@ class Cells:
         table = self.table
         return Cells(table.derive(self.spread(counts), table.levels, table.admissible), self.given)
 
-    def positions_in(self, other: "Cells") -> np.ndarray | None:
+    def positions_in(self, other: "Cells", *, same_counts: bool = True) -> np.ndarray | None:
         """Find each of these cells among another's by its labels; None if the tables differ."""
         mine, theirs = self.table, other.table
         if {v: set(labels) for v, labels in mine.levels.items()} != {
@@ -120,7 +120,7 @@ class Cells:
         same = (
             len(self) == len(other)
             and (found >= 0).all()
-            and np.array_equal(self.counts, other.counts[found])
+            and (not same_counts or np.array_equal(self.counts, other.counts[found]))
         )
         return found if same else None
 

@@ -9,6 +9,8 @@ from crossbayes.models.base.cells import Cells
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.model import Model
 from crossbayes.tables.binary import as_events
+from crossbayes.tables.kinds import Names, TableLike
+from crossbayes.tables.reading.in_memory import as_table
 
 
 class EventModel[F: Fit](Model[F]):
@@ -20,18 +22,16 @@ class EventModel[F: Fit](Model[F]):
         For each variable, the labels that count as "happened".
     """
 
-    _cell_dim = "pattern"
-
-    def __init__(self, table: Any, positive: Any) -> None:
+    def __init__(self, table: TableLike, positive: Any) -> None:
+        table = as_table(table)
+        self.events = as_events(table, positive)
+        self.positive = self.events.positive
         super().__init__(table)
-        self._events = as_events(self.table, positive)
-        self._cells = Cells(self._events.table)
-        self.positive = self._events.positive
 
-    def _cell_labels(self) -> list[str]:
-        return self._events.labels(self._cells.index)
+    def _modelled_cells(self, given: Names | None) -> Cells:
+        return Cells(self.events.table)
 
-    def _with_counts(self, counts: np.ndarray) -> Self:
-        twin = super()._with_counts(counts)
-        twin._events = replace(self._events, table=twin._cells.table)
+    def with_counts(self, counts: np.ndarray) -> Self:
+        twin = super().with_counts(counts)
+        twin.events = replace(self.events, table=twin.cells.table)
         return twin

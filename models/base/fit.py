@@ -1,7 +1,6 @@
 """A sampled posterior: ArviZ's groups, the checks, and leave-one-out."""
 
 import functools
-from abc import abstractmethod
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,20 +10,26 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from crossbayes.diagnostics.checks import Check, Diagnosis, by_quantity, sampler_checks, slowest_quantities
+from crossbayes.diagnostics.modes import modes_check
 from crossbayes.diagnostics.predictive import deviance_check
 from crossbayes.diagnostics.sensitivity import sensitivity_check
 from crossbayes.inference.dirichlet import TINY
 from crossbayes.inference.seeds import stream
+from crossbayes.inference.settings import Draws
+from crossbayes.models.base.engine import ROUTINE_VALUES, Engine
+from crossbayes.models.base.findings import general_findings
 from crossbayes.models.base.intervals import Interval
-from crossbayes.models.base.model import ROUTINE_VALUES, Draws, Model
+from crossbayes.models.base.record import Record
 from crossbayes.models.base.result import Plots, Result
 from crossbayes.models.base.specification import keywords
 from crossbayes.tables.errors import one_of, warn
+from crossbayes.tables.labels import unused_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from crossbayes.diagnostics.loo import Loo
+    from crossbayes.models.base.model import Model
 
 GROUPS = ("prior", "prior_predictive", "posterior_predictive", "log_likelihood", "log_prior")
 
@@ -34,7 +39,7 @@ def flat_draws(dataset: Any) -> Draws:
     return {str(name): v.to_numpy().reshape(-1, *v.shape[2:]) for name, v in dataset.data_vars.items()}
 
 
-class Fit[M: Model](Result[M]):
+class Fit[M: "Model"](Result[M]):
     """A model's posterior, as `Model.fit` and `load` return it.
 
     Attributes
@@ -58,13 +63,99 @@ class Fit[M: Model](Result[M]):
     _misfit_advice = "Try a model with more terms."
     _prior_advice = "The data say little about those; report the prior with them, and try another."
 
-    @abstractmethod
+    @classmethod
+    def sampled(cls, model: M, engine: Engine, idata: xr.DataTree, record: Record) -> Self:
+        """Make the fit of fresh draws."""
+        fit = cls(model, idata, record)
+        fit.engine = engine
+        fit._complete()
+        return fit
+
+    @classmethod
+    def restored(cls, model: M, idata: xr.DataTree, record: Record) -> Self:
+        fit = cls(model, idata, record)
+        posterior = idata["posterior"].to_dataset()
+        # Format 1 files may lack free variables, which PyMC would silently redraw from the prior.
+        lacking = {
+            name: values
+            for name, values in fit.engine.for_pymc(fit._draws, stream(fit.seed, "for pymc")).items()
+            if name not in posterior
+        }
+        if lacking:
+            idata["posterior"] = posterior.assign(fit.engine.dataset(lacking, fit._shape[0]))
+        return fit
+
+    @functools.cached_property
+    def engine(self) -> Engine:
+        """The model's computations."""
+        return self.model.engine()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "engine"}
+
+    def _reported(self) -> xr.Dataset:
+        """Give the variables of the general summary."""
+        posterior = self.idata["posterior"].to_dataset()
+        others = posterior.drop_vars(self.engine.probability_name)
+        return others if others.data_vars else posterior
+
     def _headline(self) -> xr.DataArray | None:
         """Give the variable whose sensitivity to the prior matters most."""
+        return self.idata["posterior"].to_dataset()[self.engine.probability_name]
 
-    @abstractmethod
-    def _method_plots(self, **options: Any) -> Plots:
+    def summary(self, *, ci_prob: float | None = None) -> pd.DataFrame:
+        """Summarise the model's variables, but for the cells' probabilities."""
+        interval = Interval.of(ci_prob)
+        variables = self._reported().data_vars.values()
+        return pd.concat([interval.summarise(*by_quantity(variable), "quantity") for variable in variables])
+
+    def findings(self, *, ci_prob: float | None = None) -> list[str]:
+        """Say whether the model fits, and give the estimates of its variables that have few values."""
+        sizes = {str(name): v.size // self._count for name, v in self._reported().data_vars.items()}
+        fits, summary = Diagnosis(self._model_checks()).model_ok, Fit.summary(self, ci_prob=ci_prob)
+        return general_findings(summary, sizes, Interval.of(ci_prob), fits, self._modes)
+
+    def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
         """Give the method's own plots, the default first."""
+        interval = Interval.of(ci_prob)
+
+        def forest() -> "Figure":
+            from crossbayes.diagnostics.plots.general import plot_forest
+
+            shown = interval.for_plot(Fit.summary(self, ci_prob=ci_prob))
+            return plot_forest(shown, self.title, f"mean and {interval}", None)
+
+        return {"estimates": ("The posterior of the model's variables.", forest)}
+
+    def _tables(self, *, ci_prob: float | None = None) -> dict[str, pd.DataFrame]:
+        return {f"The estimates, with the {Interval.of(ci_prob)}": self.summary(ci_prob=ci_prob)}
+
+    def cell_draws(self) -> xr.DataArray:
+        """Give the draws of the cells' probabilities, by chain, draw and the table's variables.
+
+        With ``given=`` they are conditional on those variables, and sum to one at each of their levels.
+        Structural zeros have probability 0. A variable that the model made yes/no has those two levels, and
+        `Implicative` gives its draws under Perks' prior.
+
+        Examples
+        --------
+        >>> cb.LogLinear(cb.datasets.load("pearson"), "saturated").fit(random_seed=1).cell_draws().dims
+        ('chain', 'draw', 'sample', 'outcome')
+        """
+        self.engine.check_per_cell(self._count, "cell_draws()")
+        cells = self.model.cells
+        values = cells.spread(np.concatenate([p for _, p in self._blocks(self._draws)]))
+        coords: dict[str, Any] = dict(zip(("chain", "draw"), map(np.arange, self._shape), strict=True))
+        for axis, (variable, labels) in enumerate(cells.table.levels.items(), 1):
+            if set(labels) == set(own := self.table.levels[variable]):
+                values, labels = values.take([labels.index(label) for label in own], axis), own
+            taken = [*coords, *self.table.variables] if variable in coords else []
+            coords[unused_name(variable, taken)] = np.array(labels)
+        return xr.DataArray(values.reshape(*self._shape, *values.shape[1:]), coords, list(coords), name="p")
+
+    @property
+    def _modes(self) -> xr.Dataset | None:
+        return self.idata["modes"].to_dataset() if "modes" in self.idata.children else None
 
     @property
     def _draws(self) -> Draws:
@@ -83,43 +174,44 @@ class Fit[M: Model](Result[M]):
 
     def _checked(self) -> xr.Dataset:
         """Give the variables whose mixing is checked."""
-        return self.idata["posterior"].to_dataset()
+        posterior = self.idata["posterior"].to_dataset()
+        return posterior.drop_vars([name for name in posterior if self.engine.is_for_pymc(str(name))])
 
     def _stats(self) -> xr.Dataset | None:
         return self.idata["sample_stats"].to_dataset() if "sample_stats" in self.idata.children else None
 
     def _complete(self) -> None:
         """Add what a new fit holds besides its draws."""
-        if self._count * len(self.model._cells) <= ROUTINE_VALUES:
+        if self._count * len(self.model.cells) <= ROUTINE_VALUES:
             self.add_groups("posterior_predictive")
 
     def _blocks(self, draws: Draws) -> Iterator[tuple[Draws, np.ndarray]]:
         """Yield a few draws at a time with their cell probabilities, which may be too many to hold."""
         count, rng = len(next(iter(draws.values()))), stream(self.seed, "probabilities")
-        step = max(1, ROUTINE_VALUES // len(self.model._cells))
+        step = max(1, ROUTINE_VALUES // len(self.model.cells))
         for start in range(0, count, step):
             block = {name: values[start : start + step] for name, values in draws.items()}
-            yield block, self.model._probabilities(block, rng)
+            yield block, self.engine.probabilities(block, rng)
 
     def _predictive(self, draws: Draws, group: str) -> Draws:
-        cells, rng = self.model._cells, stream(self.seed, group)
-        self.model._check_per_cell(self._count, group)
+        cells, rng = self.model.cells, stream(self.seed, group)
+        self.engine.check_per_cell(self._count, group)
         return {"counts": np.concatenate([cells.simulate(p, rng) for _, p in self._blocks(draws)])}
 
     def _group(self, group: str) -> xr.Dataset:
-        model, chains = self.model, self._shape[0]
+        engine, chains = self.engine, self._shape[0]
         if group == "prior":
-            draws = model._prior(self._count, stream(self.seed, "prior"))
-            return model._dataset(draws | model._derived(draws, stream(self.seed, "prior", "derived")), 1)
+            draws = engine.prior(self._count, stream(self.seed, "prior"))
+            return engine.dataset(draws | engine.derived(draws, stream(self.seed, "prior", "derived")), 1)
         if group == "prior_predictive":
             self.add_groups("prior")
-            return model._dataset(self._predictive(flat_draws(self.idata["prior"]), group), 1)
+            return engine.dataset(self._predictive(flat_draws(self.idata["prior"]), group), 1)
         if group == "posterior_predictive":
-            return model._dataset(self._predictive(self._draws, group), chains)
+            return engine.dataset(self._predictive(self._draws, group), chains)
         if group == "log_prior":
-            return model._dataset(model._log_prior(self._draws), chains)
-        totals = [model._cells.log_likelihood(p) for _, p in self._blocks(self._draws)]
-        return model._dataset({"counts": np.concatenate(totals)}, chains)
+            return engine.dataset(engine.log_prior(self._draws), chains)
+        totals = [engine.cells.log_likelihood(p) for _, p in self._blocks(self._draws)]
+        return engine.dataset({"counts": np.concatenate(totals)}, chains)
 
     def add_groups(self, *groups: str) -> xr.DataTree:
         """Add groups to ``idata``, and return it.
@@ -145,7 +237,7 @@ class Fit[M: Model](Result[M]):
     @functools.cached_property
     def _replicates(self) -> tuple[np.ndarray, np.ndarray]:
         """Tables drawn from the fit and their expected counts, for a spread of the draws."""
-        cells = self.model._cells
+        cells = self.model.cells
         count = min(self._count, 2_000, max(100, ROUTINE_VALUES // len(cells)))
         chosen = np.linspace(0, self._count - 1, count).astype(int)
         probabilities = np.concatenate(
@@ -154,14 +246,15 @@ class Fit[M: Model](Result[M]):
         return cells.simulate(probabilities, stream(self.seed, "check")), probabilities * cells.sizes
 
     def _model_checks(self) -> list[Check]:
-        return [deviance_check(self.model._cells.counts, *self._replicates, self._misfit_advice)]
+        return [deviance_check(self.model.cells.counts, *self._replicates, self._misfit_advice)]
 
-    def _computation_checks(self) -> Diagnosis:
+    def computation_checks(self) -> Diagnosis:
         return self._sampler_diagnosis
 
     @functools.cached_property
     def _sampler_diagnosis(self) -> Diagnosis:
-        return Diagnosis(sampler_checks(self._checked(), self._stats()))
+        modes = [] if self._modes is None else [modes_check(self._modes)]
+        return Diagnosis([*sampler_checks(self._checked(), self._stats()), *modes])
 
     def diagnose(self) -> Diagnosis:
         """Check the sampler, the fit to the data, and the sensitivity to the prior.
@@ -183,8 +276,11 @@ class Fit[M: Model](Result[M]):
         if headline is None:
             prior = Check("prior_sensitivity", "prior", None, np.nan, "Not checked: the table is too large.")
         else:
-            prior = sensitivity_check(headline, self.model._log_chosen_prior(self._draws), self._prior_advice)
-        return Diagnosis([*self._computation_checks(), *self._model_checks(), prior])
+            prior = sensitivity_check(headline, self._log_chosen_prior(), self._prior_advice)
+        return Diagnosis([*self.computation_checks(), *self._model_checks(), prior])
+
+    def _log_chosen_prior(self) -> np.ndarray:
+        return self.engine.log_chosen_prior(self._draws)
 
     def _cell_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:
         """Give ``elpd``, ``lpd`` and ``pareto_k`` for one case in each occupied cell."""
@@ -217,9 +313,9 @@ class Fit[M: Model](Result[M]):
         """
         from crossbayes.diagnostics.loo import loo_record
 
-        counts = self.model._cells.counts
+        counts = self.model.cells.counts
         occupied = np.flatnonzero(counts)
-        labels = pd.Index(self.model._cell_labels(), name=self.model._cell_dim)[occupied]
+        labels = pd.Index(self.engine.cell_labels, name=self.engine.cell_dim)[occupied]
         record = loo_record(
             pd.DataFrame({"n": counts[occupied], **self._cell_loo(occupied)}, labels), self._count, by_case
         )
@@ -243,7 +339,7 @@ class Fit[M: Model](Result[M]):
 
             probability = Interval.of(options.get("ci_prob")).probability
             return plot_predictive(
-                self.model._cells.counts, self._replicates[0], self.model._cell_labels(), probability
+                self.model.cells.counts, self._replicates[0], self.engine.cell_labels, probability
             )
 
         return {
@@ -264,8 +360,8 @@ class Fit[M: Model](Result[M]):
         frame = arviz_stats.summary(renamed, round_to="none").set_axis(pd.Index(series, name="quantity"))
         return {"ArviZ's summary of the quantities with the smallest effective sample size": frame}
 
-    def _code(self) -> str:
-        return f"fit = {self.model._code()}.fit({keywords({**self.settings, 'random_seed': self.seed})})"
+    def code(self) -> str:
+        return f"fit = {self.model.code()}.fit({keywords({**self.settings, 'random_seed': self.seed})})"
 
     def _repeat(self, progressbar: bool) -> Self:
         return self.model.fit(**self.settings, random_seed=self.seed, progressbar=progressbar)

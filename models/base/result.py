@@ -60,6 +60,11 @@ class Result[S: Specification](ABC):
         self.model, self.idata = model, idata
         self.seed, self.settings, self.versions = record.seed, record.settings, record.versions
 
+    @classmethod
+    def restored(cls, model: S, idata: xr.DataTree, record: Record) -> Self:
+        """Make the result from a saved file, adding whatever an earlier release did not store."""
+        return cls(model, idata, record)
+
     @property
     def table(self) -> Table:
         """The table that was analysed."""
@@ -91,7 +96,7 @@ class Result[S: Specification](ABC):
         """Give the report's tables by caption."""
 
     @abstractmethod
-    def _code(self) -> str:
+    def code(self) -> str:
         """Write Python that makes this result again from ``table``."""
 
     @abstractmethod
@@ -102,15 +107,16 @@ class Result[S: Specification](ABC):
     def _estimates(self) -> pd.DataFrame:
         """Give the columns ``value`` and ``error`` on which a rerun is judged."""
 
-    def _computation_checks(self) -> Diagnosis:
+    def computation_checks(self) -> Diagnosis:
         """Give the checks that are quick enough to run on every result."""
         return self.diagnose()
 
     def _diagnostic_tables(self) -> dict[str, pd.DataFrame]:
         return {}
 
-    def _warn_if_unreliable(self) -> None:
-        if not (checks := self._computation_checks()).ok:
+    def warn_if_unreliable(self) -> None:
+        """Warn if the computation failed a check."""
+        if not (checks := self.computation_checks()).ok:
             warn(f"{self.title}: {checks.verdict()}")
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
@@ -130,7 +136,8 @@ class Result[S: Specification](ABC):
         plots = self._plots(**options)
         return plots[next(iter(plots)) if kind is None else one_of("kind of plot", kind, plots)][1]()
 
-    def _section(self, **options: Any) -> Section:
+    def section(self, **options: Any) -> Section:
+        """Give all that a report says of this result."""
         plots = self._plots(**options)
         return Section(
             title=self.title,
@@ -143,7 +150,7 @@ class Result[S: Specification](ABC):
             diagnostics=Exhibits(
                 dict(plots[kind] for kind in self._diagnostic_plots), self._diagnostic_tables()
             ),
-            code=self._code(),
+            code=self.code(),
             seed=self.seed,
             settings=self.settings,
             versions=self.versions,
@@ -164,7 +171,7 @@ class Result[S: Specification](ABC):
         >>> fit.report("pearson.html").name
         'pearson.html'
         """
-        return write_report(path, self.table, table_code(self.table), [self._section(**options)], {})
+        return write_report(path, self.table, table_code(self.table), [self.section(**options)], {})
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write one netCDF file that `load` and ``az.from_netcdf`` can open.
@@ -175,9 +182,10 @@ class Result[S: Specification](ABC):
         >>> cb.load(fit.save("pearson.nc")).seed
         1
         """
-        return saved_file.write(path, self._saved())
+        return saved_file.write(path, self.saved())
 
-    def _saved(self) -> saved_file.Saved:
+    def saved(self) -> saved_file.Saved:
+        """Give all that a file holds of this result."""
         record = Record(self.seed, self.settings, self.versions)
         return saved_file.Saved(
             self._kind, type(self.model).__name__, self.model.options(), self.table, record, self.idata
@@ -192,7 +200,9 @@ class Result[S: Specification](ABC):
         >>> fit.rerun().exact
         True
         """
-        again = self._repeat(progressbar)
+        return self._judge(self._repeat(progressbar))
+
+    def _judge(self, again: Self) -> Rerun:
         shared = [group for group in again.idata.children if group in self.idata.children]
         if shared and all(self.idata.children[group].equals(again.idata.children[group]) for group in shared):
             return Rerun(True, True, "The rerun agrees exactly.", again)
@@ -218,13 +228,13 @@ class Result[S: Specification](ABC):
         return Rerun(agrees, False, f"The rerun {verdict}: {gap}. Changed: {', '.join(changed)}.", again)
 
     def __repr__(self) -> str:
-        lines = [*self.findings(), self._computation_checks().verdict()]
+        lines = [*self.findings(), self.computation_checks().verdict()]
         return "\n  ".join([f"{self.title} (seed {self.seed})", *lines])
 
     def _repr_html_(self) -> str:
         findings = "".join(f"<li>{html.escape(finding)}</li>" for finding in self.findings())
         return (
             f"<div class='tex2jax_ignore'><strong>{html.escape(self.title)}</strong> (seed {self.seed})"
-            f"<ul>{findings}</ul><p>{html.escape(self._computation_checks().verdict())}</p>"
+            f"<ul>{findings}</ul><p>{html.escape(self.computation_checks().verdict())}</p>"
             f"{frame_html(self.summary(), 16)}</div>"
         )

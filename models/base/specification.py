@@ -3,11 +3,12 @@
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from crossbayes.tables import datasets
+from crossbayes.tables.kinds import TableLike
 from crossbayes.tables.reading.in_memory import as_table
 from crossbayes.tables.table import Table
 
@@ -15,6 +16,12 @@ if TYPE_CHECKING:
     from crossbayes.models.base.result import Result
 
 _MAX_LITERAL_CELLS = 4_096
+_DEFINED: dict[str, "type[Specification]"] = {}
+
+
+def defined(name: str) -> "type[Specification]":
+    """Find a method that this process has defined, by its class's name."""
+    return _DEFINED[name]
 
 
 def keywords(options: Mapping[str, Any]) -> str:
@@ -45,7 +52,14 @@ def table_code(table: Table) -> str:
 class Specification(ABC):
     """A table and a specification. The options are plain JSON values, so they can be saved."""
 
-    def __init__(self, table: Any) -> None:
+    result_types: ClassVar[Mapping[str, "type[Result]"]]
+    """The class of each kind of result."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        _DEFINED[cls.__name__] = cls
+
+    def __init__(self, table: TableLike) -> None:
         self.table: Table = as_table(table)
 
     @property
@@ -61,16 +75,21 @@ class Specification(ABC):
     def facts(self) -> dict[str, str]:
         """Describe the model and its priors in a few labelled lines."""
 
-    @abstractmethod
-    def _result_type(self, kind: str) -> "type[Result]":
-        """Give the class of a saved result."""
+    @classmethod
+    def restored(cls, table: Table, options: Mapping[str, Any]) -> Self:
+        """Make this again from a saved file."""
+        return cls(table, **options)
 
-    def with_table(self, table: Any) -> Self:
+    def with_table(self, table: TableLike) -> Self:
         """Give the same model for another table."""
         return type(self)(table, **self.options())
 
-    def _code(self) -> str:
-        return f"cb.{type(self).__name__}(table, {keywords(self.options())})"
+    def code(self) -> str:
+        """Write Python that makes this again from ``table``."""
+        prefix = "cb." if type(self).__module__.startswith("crossbayes.") else ""
+        return (
+            f"{prefix}{type(self).__name__}({', '.join(filter(None, ['table', keywords(self.options())]))})"
+        )
 
     def _lines(self) -> dict[str, str]:
         table = self.table.facts()

@@ -90,13 +90,13 @@ class BayesFactorCurve(Result["DeFinetti"]):
     @functools.cached_property
     def _misfit(self) -> Misfit | None:
         with serial_blas():
-            return Misfit.of(self.model._potential)
+            return Misfit.of(self.model.potential)
 
     def _resolution(self) -> float:
         if "resolution" in self._path:
             return float(self._path["resolution"])
         with serial_blas():
-            binding = Binding.of(self.model._potential)
+            binding = Binding.of(self.model.potential)
         return binding.resolution if binding else math.nan
 
     @functools.cached_property
@@ -274,8 +274,8 @@ class BayesFactorCurve(Result["DeFinetti"]):
             [*checks, Check("stepping_stone", "sampler", gap <= allowed, gap, detail, "Try more particles=.")]
         )
 
-    def _warn_if_unreliable(self) -> None:
-        super()._warn_if_unreliable()
+    def warn_if_unreliable(self) -> None:
+        super().warn_if_unreliable()
         if self.settings["concentrations"] is None and self.limit is None and self.diagnose().ok:
             warn(f"{self.title}: {curve_findings.missing_limit(self)}")
 
@@ -309,10 +309,10 @@ class BayesFactorCurve(Result["DeFinetti"]):
             f"Log Bayes factors against the plain Dirichlet (λ = {float(self._curve['q_mean']):.4g})": frame
         }
 
-    def _code(self) -> str:
+    def code(self) -> str:
         return (
             "curve = "
-            f"{self.model._code()}.bayes_factors({keywords({**self.settings, 'random_seed': self.seed})})"
+            f"{self.model.code()}.bayes_factors({keywords({**self.settings, 'random_seed': self.seed})})"
         )
 
     def _repeat(self, progressbar: bool) -> Self:

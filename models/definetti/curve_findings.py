@@ -91,7 +91,7 @@ def _size(curve: "BayesFactorCurve") -> str | None:
     )
     if not clearly_misfits(misfit):
         return f"The counts {size}."
-    cells, factors = curve.model._cells, misfit.factors
+    cells, factors = curve.model.cells, misfit.factors
     worst = min(np.flatnonzero(factors >= 0.999 * factors.max()), key=lambda cell: cells.labels[cell])
     count, expected = misfit.counts[worst], misfit.expected[worst]
     shown = f"{expected:,.0f}" if expected >= 100 else f"{expected:.3g}"

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from crossbayes.diagnostics.modes import modes_check
 from crossbayes.models.base.intervals import Interval
-from crossbayes.models.definetti.modes import modes_check
 from crossbayes.models.definetti.nearest import nearest
 from crossbayes.tables.errors import in_a_sentence
 
@@ -41,7 +41,7 @@ def _size(fit: "DeFinettiFit", interval: Interval) -> str:
 
 def _relative_size(fit: "DeFinettiFit") -> str:
     """Give the departure as a ratio, since rare cells keep residuals small however far off they are."""
-    potential, modes, cells = fit.model._potential, fit._modes, fit.model._cells
+    potential, modes, cells = fit.model.potential, fit._modes, fit.model.cells
     # The mean of several modes lies between them, where the posterior is not.
     if modes is None:
         p, table = fit._draws["p"].mean(axis=0), "the posterior mean table"
@@ -125,8 +125,8 @@ def findings(fit: "DeFinettiFit", interval: Interval) -> list[str]:
     residuals = fit.summary(ci_prob=interval.probability).iloc[1:]
     found = [_size(fit, interval), _clearest(fit, residuals, interval), _relative_size(fit)]
     if fit._modes is not None:
-        found += _modes(fit._modes, fit.model._cells.labels)
-    if fit.model._potential.learned:
+        found += _modes(fit._modes, fit.model.cells.labels)
+    if fit.model.potential.learned:
         found.append(_loosest_tie(fit, interval))
     if any(part.ordered for part in fit.model._parts):
         found.append(

@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from crossbayes.diagnostics.checks import Diagnosis
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.intervals import Interval
 from crossbayes.models.base.result import Plots
 from crossbayes.models.definetti.findings import findings
-from crossbayes.models.definetti.modes import modes_check
 from crossbayes.tables.errors import InputError
 
 if TYPE_CHECKING:
@@ -50,17 +48,9 @@ class DeFinettiFit(Fit["DeFinetti"]):
     def _headline(self) -> xr.DataArray:
         return self.idata["posterior"].to_dataset()["p"]
 
-    @property
-    def _modes(self) -> xr.Dataset | None:
-        return self.idata["modes"].to_dataset() if "modes" in self.idata.children else None
-
-    def _computation_checks(self) -> Diagnosis:
-        modes = [] if self._modes is None else [modes_check(self._modes)]
-        return Diagnosis([*super()._computation_checks(), *modes])
-
     def summary(self, *, ci_prob: float | None = None) -> pd.DataFrame:
         """Summarise Q and the residuals; of more than 500, the largest."""
-        draws, potential = self._draws, self.model._potential
+        draws, potential = self._draws, self.model.potential
         sizes = np.abs(potential.residuals(draws["p"].mean(axis=0, keepdims=True))[0])
         kept = np.sort(np.argsort(-sizes, kind="stable")[:_MAX_LISTED])
         residuals = np.vstack(
@@ -74,7 +64,7 @@ class DeFinettiFit(Fit["DeFinetti"]):
 
     def probabilities(self, *, ci_prob: float | None = None) -> pd.DataFrame:
         """Summarise each cell's probability, conditional on any ``given=`` variables."""
-        cells = self.model._cells
+        cells = self.model.cells
         frame = Interval.of(ci_prob).summarise(self._headline().to_numpy(), cells.labels, "cell")
         frame.insert(0, "n", cells.counts)
         return frame
@@ -89,7 +79,7 @@ class DeFinettiFit(Fit["DeFinetti"]):
         >>> model.fit(random_seed=1).pair_weights().index.tolist()
         ['first ~ second']
         """
-        if not (learned := self.model._potential.learned):
+        if not (learned := self.model.potential.learned):
             raise InputError("This fit's weights are fixed. To learn them, use homogeneity with weight_df=.")
         draws = self._by_chain(self._draws["weight_multiplier"])
         return Interval.of(ci_prob).summarise(draws, [weight.label for weight in learned], "pair")
@@ -98,7 +88,7 @@ class DeFinettiFit(Fit["DeFinetti"]):
         """Say how large the departure from the hypothesis is, where it is clearest, and name any modes."""
         return findings(self, Interval.of(ci_prob))
 
-    def _method_plots(self, *, ci_prob: float | None = None) -> Plots:  # type: ignore[override]
+    def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
         from crossbayes.diagnostics.plots.general import plot_forest
 
         interval = Interval.of(ci_prob)
@@ -129,7 +119,7 @@ class DeFinettiFit(Fit["DeFinetti"]):
     def _tables(self, *, ci_prob: float | None = None) -> dict[str, pd.DataFrame]:
         interval = Interval.of(ci_prob)
         tables = {f"Q and the residuals, with the {interval}": self.summary(ci_prob=ci_prob)}
-        if self.model._potential.learned:
+        if self.model.potential.learned:
             tables[f"The multiplier of each pair's weight, with the {interval}"] = self.pair_weights(
                 ci_prob=ci_prob
             )

@@ -251,7 +251,7 @@ class Tempered:
     """The prior (with no counts) or the posterior, in coordinates that suit a sampler."""
 
     def __init__(self, potential: Potential, counts: np.ndarray | int, sampler: str) -> None:
-        self._potential, self.shapes = potential, potential.shapes + counts
+        self.potential, self.shapes = potential, potential.shapes + counts
         # Binomials of high degree send the prior to the simplex's faces, where only logs move freely.
         steep = all(len(terms) == 2 and min(map(len, terms)) > 2 for terms in potential.polynomials.residuals)
         if len(potential.log_rows) or sampler in ("metropolis", "langevin") or (steep and sampler == "smc"):
@@ -267,18 +267,18 @@ class Tempered:
             gammas = self.shapes * np.exp(points / np.sqrt(self.shapes))
         else:
             gammas = points**2 if self.coordinates == ROOTS else gammas_at(points)
-        return self._potential.cells.normalised(np.maximum(gammas, TINY))
+        return self.potential.cells.normalised(np.maximum(gammas, TINY))
 
     def parameters(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """Map points to ``p`` and, if weights are learned, ``weight_multiplier``."""
-        found, shapes = {"p": self.probabilities(points)}, self._potential.learned_shapes
+        found, shapes = {"p": self.probabilities(points)}, self.potential.learned_shapes
         if len(shapes):
             found["weight_multiplier"] = gammas_at(points[..., len(self.shapes) :]) / shapes
         return found
 
     def points(self, draws: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
         """Map draws back to points. Each group's total is independent of them, and is drawn afresh."""
-        groups, learned = self._potential.cells.groups, self._potential.learned_shapes
+        groups, learned = self.potential.cells.groups, self.potential.learned_shapes
         totals = np.bincount(groups, self.shapes)
         gammas = draws["p"] * rng.standard_gamma(totals, (len(draws["p"]), len(totals)))[:, groups]
         found = [_coordinates_of(gammas, self.shapes, self.coordinates)]
@@ -288,7 +288,7 @@ class Tempered:
 
     def family(self) -> Family:
         """Bind the kernel."""
-        potential, shapes = self._potential, self.shapes
+        potential, shapes = self.potential, self.shapes
         polynomials, size = potential.polynomials, len(shapes)
         count = len(polynomials.residuals)
         roots = np.sqrt(potential.weights / potential.scale)

@@ -1,14 +1,15 @@
 """Climbing the prior and the posterior side by side, for a Bayes factor curve."""
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
+from crossbayes.inference.family import Family
 from crossbayes.inference.parallel import serial_blas
 from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import child_seed, stream
@@ -50,13 +51,25 @@ def checked_concentrations(values: Any) -> list[float]:
     return stops
 
 
+class Coordinates(NamedTuple):
+    """A family whose β is B, and the way from its points to cell probabilities."""
+
+    family: Family
+    probabilities: Callable[[np.ndarray], np.ndarray]
+
+
+def _by_kernel(potential: Potential, counts: np.ndarray | int, method: str) -> Coordinates:
+    tempered = Tempered(potential, counts, method)
+    return Coordinates(tempered.family(), tempered.probabilities)
+
+
 class Side:
     """The prior's ladder or the posterior's."""
 
-    def __init__(self, potential: Potential, counts: np.ndarray | int, method: str, climb: Climb) -> None:
-        self._tempered = Tempered(potential, counts, method)
-        self.ladder: Ladder = LADDERS[method](self._tempered.family(), climb)
-        self._potential = potential
+    def __init__(self, potential: Potential, coordinates: Coordinates, method: str, climb: Climb) -> None:
+        self._tempered = coordinates
+        self.ladder: Ladder = LADDERS[method](coordinates.family, climb)
+        self.potential = potential
         self.missed: dict[float, MissedMode] = {}
 
     def draws(self, count: int) -> np.ndarray:
@@ -71,11 +84,11 @@ class Side:
         """Give draws from the posterior's top rung, after adding any mode that the particles have missed."""
         draws, beta = self.draws(_DRAWS), self.ladder.rungs[-1].beta
         # The search knows the cells alone, and no further parameters of the prior.
-        if binding is None or not beta or len(self.ladder.family.centre) > draws.shape[1]:
+        if binding is None or not beta or self.potential.learned:
             return draws
         integral, rng = self.ladder.integral(), stream(self.ladder.climb.seed, "mode", len(self.ladder.rungs))
         value, error = integral.value[-1], integral.error[-1]
-        if mode := missed_mode(self._potential, beta, binding.mode.logs, draws, value, error, rng):
+        if mode := missed_mode(self.potential, beta, binding.mode.logs, draws, value, error, rng):
             self.missed[beta] = mode
             count = round(mode.share(value) * len(draws))
             draws[:count] = mode.draws[:count]
@@ -99,7 +112,7 @@ class Side:
             ]
             frame.loc[beta, "reliable"] &= mode.weighed
         frame["departure"] = np.sqrt(
-            frame["energy"].clip(lower=0) * self._potential.scale / self._potential.weights.sum()
+            frame["energy"].clip(lower=0) * self.potential.scale / self.potential.weights.sum()
         )
         return frame.loc[list(stops)]
 
@@ -140,30 +153,34 @@ def climb(
     size: int | None = None,
     target_error: float = TARGET_ERROR,
     ci_prob: float | None = None,
+    sampler: str = "nuts",
 ) -> BayesFactorCurve:
     """Make a curve at the given concentrations, or on the default grid for as long as that is of use."""
-    potential, limit, probability = model._potential, exact_limit(model), Interval.of(ci_prob).probability
+    potential, limit, probability = model.potential, exact_limit(model), Interval.of(ci_prob).probability
     size = size or _PARTICLES[method]
     budget = _BUDGET * size / _PARTICLES[method]
     levels = [(1 - probability) / 2, 0.5, (1 + probability) / 2]
     reached: list[float] = []
     spreads: list[tuple[np.ndarray, np.ndarray]] = []
     depths: list[np.ndarray] = []
-    observed = model._cells.counts > 0
+    observed = model.cells.counts > 0
     total = None if stops is None else math.log1p(stops[-1])
     with progress("Tempering", total, run.progressbar) as advance, serial_blas():
 
         def report(beta: float) -> None:
             advance(math.log1p(beta), f"at B = {beta:.2g}")
 
+        graph = model.with_concentration(1).engine() if sampler == "pymc" else None
         prior, posterior = (
             Side(
                 potential,
-                counts,
+                _by_kernel(potential, seen * model.cells.counts, method)
+                if graph is None
+                else graph.tempered_graph(seen),
                 method,
                 Climb(child_seed(run.seed, name), size, executor, run.cores, report),
             )
-            for name, counts in (("prior", 0), ("posterior", model._cells.counts))
+            for name, seen in (("prior", False), ("posterior", True))
         )
         binding = Binding.of(potential)
 
@@ -226,6 +243,7 @@ def climb(
     settings = {
         "concentrations": None if stops is None else list(stops),
         "method": method,
+        **({"sampler": sampler} if sampler == "pymc" else {}),
         "particles": size,
         "target_error": target_error,
         "ci_prob": probability,
@@ -239,7 +257,7 @@ def climb(
 
 def prior_draws(potential: Potential, concentration: float, count: int, seed: int) -> np.ndarray:
     """Draw from the prior with its potential, as particles. There are several for each draw kept."""
-    side = Side(potential, 0, "smc", Climb(seed, max(512, count // 4)))
+    side = Side(potential, _by_kernel(potential, 0, "smc"), "smc", Climb(seed, max(512, count // 4)))
     side.ladder.climb_to(concentration)
     if not side.ladder.integral().reliable[-1]:
         warn(
@@ -251,7 +269,7 @@ def prior_draws(potential: Potential, concentration: float, count: int, seed: in
 
 def departures(potential: Potential, stops: Sequence[float], seed: int) -> pd.DataFrame:
     """Give the prior's root mean square residual at each concentration."""
-    side = Side(potential, 0, "smc", Climb(seed, 256))
+    side = Side(potential, _by_kernel(potential, 0, "smc"), "smc", Climb(seed, 256))
     for stop in stops:
         side.ladder.climb_to(stop)
     found = side.at(stops)

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 
 def exact_limit(model: "DeFinetti") -> float | None:
     """Give log_bf as B → ∞, where it has a closed form. It is −∞ if the curve falls for ever."""
-    potential, part, counts = model._potential, model._parts[0], model._cells.counts
+    potential, part, counts = model.potential, model._parts[0], model.cells.counts
     if len(model._parts) == 1 and part.full_independence and model.table.admissible.all():
-        shapes = model._cells.spread(potential.shapes)
+        shapes = model.cells.spread(potential.shapes)
         null = closed_form.log_independent_probability(model.table.values, shapes, part.log_rows is not None)
     else:
         null = closed_form.log_tied_probability(potential, counts)

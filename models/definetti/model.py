@@ -3,7 +3,6 @@
 import copy
 import functools
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -11,22 +10,16 @@ import pandas as pd
 import sympy
 import xarray as xr
 
-from crossbayes.inference.curvature import preconditioned
-from crossbayes.inference.dirichlet import TINY, log_beta
-from crossbayes.inference.evidence import Evidence
-from crossbayes.inference.modes import Mode
-from crossbayes.inference.native.kernel import Density
 from crossbayes.inference.parallel import core_count
 from crossbayes.inference.seeds import resolve_seed
-from crossbayes.inference.settings import Run, Settings, Stats
+from crossbayes.inference.settings import Run
 from crossbayes.models.base.cells import Cells
-from crossbayes.models.base.model import ROUTINE_VALUES, Draws, Model
+from crossbayes.models.base.model import Model
 from crossbayes.models.definetti import ladders, weighing
 from crossbayes.models.definetti.curve import BayesFactorCurve
+from crossbayes.models.definetti.engine import DeFinettiEngine
 from crossbayes.models.definetti.fit import DeFinettiFit
 from crossbayes.models.definetti.hypothesis import Hypothesis
-from crossbayes.models.definetti.kernel import Tempered
-from crossbayes.models.definetti.modes import cut_at_a_missed_mode, fit_modes, particles_may_miss_a_mode
 from crossbayes.models.definetti.resolve import potential_of, resolve
 from crossbayes.models.definetti.sample_size import prior_sample_size
 from crossbayes.models.definetti.statement import Writer
@@ -36,7 +29,6 @@ if TYPE_CHECKING:
     import pymc as pm
 
 MAX_CELLS = 4_096
-_MAX_LANGEVIN_CELLS = 256
 
 
 def _base_shapes(base: Any, cells: Cells) -> np.ndarray:
@@ -88,9 +80,7 @@ class DeFinetti(Model[DeFinettiFit]):
     0.1667
     """
 
-    _samplers = ("nuts", "pymc", "metropolis", "langevin")
-    _dims: ClassVar = {"p": ("cell",), "residuals": ("residual",), "weight_multiplier": ("pair",)}
-    _start: Mode | None = None  # set only on the twin that samples one of several modes
+    result_types: ClassVar = {"fit": DeFinettiFit, "curve": BayesFactorCurve}
 
     def __init__(
         self,
@@ -102,19 +92,17 @@ class DeFinetti(Model[DeFinettiFit]):
         base: Any = 1.0,
         **options: Any,
     ) -> None:
-        super().__init__(table)
+        super().__init__(table, given=given)
         self.concentration = ladders.checked_concentration(concentration)
         if self.table.values.size > MAX_CELLS:
             raise InputError(
                 f"The table has {self.table.values.size:,} cells, and de Finetti priors are limited to "
                 f"{MAX_CELLS:,}. Pick fewer variables with variables= or table.margin()."
             )
-        cells = self._cells = Cells(self.table, given)
-        self.given = cells.given
-        self._writer = Writer(cells)
+        self._writer = Writer(self.cells)
         self._parts = [resolve(part, self._writer) for part in Hypothesis(hypothesis, **options)._parts]
-        self._potential = potential_of(self._parts, self._writer, _base_shapes(base, cells))
-        self._potential.check()
+        self.potential = potential_of(self._parts, self._writer, _base_shapes(base, self.cells))
+        self.potential.check()
 
     @property
     def hypothesis(self) -> str:
@@ -129,8 +117,8 @@ class DeFinetti(Model[DeFinettiFit]):
     def residuals(self) -> list[sympy.Expr]:
         """The residuals as SymPy expressions. Q adds their squares, each times its entry in `weights`."""
         found = [residual for part in self._parts for residual in part.residuals]
-        if len(rows := self._potential.log_rows):
-            logs = [sympy.log(self._writer.p(dict(enumerate(codes)))) for codes in self._cells.codes.T]
+        if len(rows := self.potential.log_rows):
+            logs = [sympy.log(self._writer.p(dict(enumerate(codes)))) for codes in self.cells.codes.T]
             found += [
                 sympy.Add(*(sympy.Float(w, 6) * log for w, log in zip(row, logs, strict=True) if w))
                 for row in rows
@@ -140,17 +128,17 @@ class DeFinetti(Model[DeFinettiFit]):
     @property
     def weights(self) -> np.ndarray:
         """The weight of each squared residual in Q."""
-        return self._potential.weights.copy()
+        return self.potential.weights.copy()
 
     @property
     def q_mean(self) -> float:
         """λ, the mean of Q under the base Dirichlet: exact, unless `facts` gives its error."""
-        return self._potential.scale
+        return self.potential.scale
 
     def _residual_text(self, k: int, sign: int = 1) -> str:
-        count = len(self._potential.polynomials.residuals)
+        count = len(self.potential.polynomials.residuals)
         if k >= count:
-            log = f"log p[{self._cells.labels[(k - count) % len(self._cells)]}]"
+            log = f"log p[{self.cells.labels[(k - count) % len(self.cells)]}]"
             return (
                 f"{log} less its projection on the model"
                 if sign > 0
@@ -159,7 +147,7 @@ class DeFinetti(Model[DeFinettiFit]):
         return str(sign * [residual for part in self._parts for residual in part.residuals][k])
 
     def options(self) -> dict[str, Any]:
-        saved, shapes = [part.saved for part in self._parts], self._potential.shapes
+        saved, shapes = [part.saved for part in self._parts], self.potential.shapes
         plain_name = len(saved) == 1 and saved[0]["kind"] == "name" and saved[0]["weight"] == 1
         return {
             **(
@@ -169,11 +157,11 @@ class DeFinetti(Model[DeFinettiFit]):
             ),
             "concentration": self.concentration,
             "given": self.given or None,
-            "base": float(shapes[0]) if np.ptp(shapes) == 0 else self._cells.spread(shapes, 1.0).tolist(),
+            "base": float(shapes[0]) if np.ptp(shapes) == 0 else self.cells.spread(shapes, 1.0).tolist(),
         }
 
     def facts(self) -> dict[str, str]:
-        shapes, count = self._potential.shapes, len(self._potential.weights)
+        shapes, count = self.potential.shapes, len(self.potential.weights)
         base = (
             f"Dirichlet({shapes[0]:g})"
             if np.ptp(shapes) == 0
@@ -185,22 +173,19 @@ class DeFinetti(Model[DeFinettiFit]):
             if count > 1
             else self._residual_text(0),
             "Prior": f"exp(−B·Q/λ) × {base}; a fit uses B = {self.concentration:g}",
-            "Likelihood": self._cells.sampling_plan(),
+            "Likelihood": self.cells.sampling_plan(),
         }
-        if learned := self._potential.learned:
+        if learned := self.potential.learned:
             facts["Weights"] = (
                 f"{len(learned):,} pair(s), each with a multiplier in Q from a gamma of mean 1 and shape "
                 f"{listing(dict.fromkeys(f'{weight.shape:g}' for weight in learned))}"
             )
-        if self._potential.polynomials.has_roots and (error := self._potential.scale_and_error[1]):
+        if self.potential.polynomials.has_roots and (error := self.potential.scale_and_error[1]):
             facts["λ"] = f"{self.q_mean:.5g} ± {error:.1g}, by quasi-Monte Carlo on fixed points"
         if any(part.ordered for part in self._parts):
             orders = "; ".join(f"{name}: {', '.join(labels)}" for name, labels in self.table.levels.items())
             facts["Order of levels, on which Q depends"] = orders
         return facts
-
-    def _result_type(self, kind: str) -> Any:
-        return {"fit": DeFinettiFit, "curve": BayesFactorCurve}[kind]
 
     def with_concentration(self, concentration: float) -> Self:
         """Give the same model at another B."""
@@ -219,90 +204,18 @@ class DeFinetti(Model[DeFinettiFit]):
         >>> [potential.name for potential in model.potentials]
         ['de_finetti']
         """
-        from crossbayes.models.definetti.pymc_model import build, start_at
+        return self.engine().build()
 
-        model = build(self._potential, self._cells, self.concentration, self._coords())
-        if self._start is not None:
-            start = self._posterior("pymc")[0].parameters(self._start.point[None])
-            start_at(model, self._cells, {name: values[0] for name, values in start.items()})
-        return model
-
-    @property
-    def _parameters(self) -> tuple[str, ...]:
-        return ("p", "weight_multiplier") if self._potential.learned else ("p",)
-
-    @property
-    def _size(self) -> int:
-        return len(self._cells) + len(self._potential.learned)
-
-    def _coords(self) -> dict[str, list[str]]:
-        return {
-            "cell": self._cells.labels,
-            "residual": [f"r{k + 1}" for k in range(len(self._potential.weights))],
-            **(
-                {"pair": [weight.label for weight in learned]} if (learned := self._potential.learned) else {}
-            ),
-        }
-
-    def _defaults(self, sampler: str) -> tuple[int, int, float]:
-        if sampler == "langevin" and self._size > _MAX_LANGEVIN_CELLS:
-            raise InputError(
-                f"sampler='langevin' is limited to {_MAX_LANGEVIN_CELLS} cells. Use sampler='nuts'."
-            )
-        return 500, {"metropolis": 20 * self._size, "langevin": 10 + self._size // 3}.get(sampler, 1), 0.9
-
-    def _posterior(self, sampler: str) -> tuple[Tempered, Density]:
-        tempered = Tempered(self._potential, self._cells.counts, sampler)
-        return tempered, tempered.family().at(self.concentration)
-
-    def _fit(self, settings: Settings, run: Run) -> DeFinettiFit:
-        return fit_modes(self, settings, run, Model._fit)
-
-    def _sample(self, settings: Settings, run: Run) -> tuple[Draws, Stats]:
-        tempered, density = self._posterior(settings.sampler)
-        if self._start is not None:
-            density = Density(density.kernel, self._start.point, density.spread)
-        points, stats = self._sample_density(preconditioned(density), settings, run)
-        return tempered.parameters(points), stats
-
-    def _derived(self, draws: Draws, rng: np.random.Generator) -> Draws:
-        derived = {"Q": self._potential.q(draws["p"])}
-        if len(draws["p"]) * len(self._potential.weights) <= 4 * ROUTINE_VALUES:
-            derived["residuals"] = self._potential.residuals(draws["p"])
-        return derived
-
-    def _prior(self, size: int, rng: np.random.Generator) -> Draws:
-        potential = self._potential
-        draws = {"p": ladders.prior_draws(potential, self.concentration, size, resolve_seed(rng))}
-        if potential.learned:
-            draws["weight_multiplier"] = potential.draw_multipliers(draws["p"], self.concentration, rng)
-        return draws
-
-    def _log_prior(self, draws: Draws) -> Draws:
-        potential = self._potential
-        base = np.log(np.maximum(draws["p"], TINY)) @ (potential.shapes - 1)
-        base -= sum(log_beta(potential.shapes[members]) for members in self._cells.members)
-        q, terms = potential.q(draws["p"]), {}
-        if potential.learned:
-            from scipy.stats import gamma
-
-            multipliers, shapes = draws["weight_multiplier"], potential.learned_shapes
-            q += ((multipliers - 1) * potential.learned_squares(draws["p"])).sum(axis=1)
-            terms["weight_multiplier"] = gamma.logpdf(multipliers, shapes, scale=1 / shapes).sum(axis=1)
-        return {"p": base - self.concentration * q / potential.scale, **terms}
-
-    def _probabilities(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
-        return draws["p"]
-
-    def _evidence(self, method: str, run: Run, executor: Any) -> Evidence:
-        found = weighing.evidence(self, run, executor)
-        return replace(found, reliable=False) if particles_may_miss_a_mode(self, run.seed) else found
+    def engine(self) -> DeFinettiEngine:
+        weigh = functools.partial(weighing.evidence, self)
+        return DeFinettiEngine(self.potential, self.cells, self.concentration, weigh)
 
     def bayes_factors(
         self,
         concentrations: Sequence[float] | float | None = None,
         *,
         method: str = "smc",
+        sampler: str = "nuts",
         particles: int | None = None,
         target_error: float = ladders.TARGET_ERROR,
         ci_prob: float | None = None,
@@ -322,6 +235,8 @@ class DeFinetti(Model[DeFinettiFit]):
             its budget of about a minute's work.
         method : {"smc", "nuts"}
             Populations of particles, or NUTS at each rung. NUTS stops mixing at a much lower B.
+        sampler : {"nuts", "pymc"}
+            Whose log density is climbed, as for `fit`: the precompiled one, or that of `build`.
         particles : int, optional
             The particles in each of 16 or more replicates, or for NUTS the draws in each of 8 chains.
         target_error : float
@@ -347,8 +262,9 @@ class DeFinetti(Model[DeFinettiFit]):
         [-0.4, -1.5]
         """
         run = Run(resolve_seed(random_seed), core_count(cores), progressbar)
-        curve = weighing.curve(self, concentrations, run, executor, method, particles, target_error, ci_prob)
-        return cut_at_a_missed_mode(curve)
+        return weighing.curve(
+            self, concentrations, run, executor, method, particles, target_error, ci_prob, sampler
+        )
 
     def departure(
         self, concentrations: Sequence[float] = (0, 1, 10, 100, 1_000), *, random_seed: int | None = None
@@ -368,7 +284,7 @@ class DeFinetti(Model[DeFinettiFit]):
         [0.03, 0.01]
         """
         return ladders.departures(
-            self._potential, ladders.checked_concentrations(concentrations), resolve_seed(random_seed)
+            self.potential, ladders.checked_concentrations(concentrations), resolve_seed(random_seed)
         )
 
     def prior_sample_size(self, concentration: float | None = None) -> pd.DataFrame:
@@ -385,4 +301,4 @@ class DeFinetti(Model[DeFinettiFit]):
         """
         if concentration is not None:
             return self.with_concentration(concentration).prior_sample_size()
-        return prior_sample_size(self._potential, self._cells, self.concentration)
+        return prior_sample_size(self.potential, self.cells, self.concentration)

@@ -64,7 +64,7 @@ class Moments:
 
     def __init__(self, polynomials: Polynomials, cells: Cells, shapes: np.ndarray) -> None:
         self._polynomials, self._shapes, self._groups = polynomials, shapes, cells.groups
-        self._cells = cells
+        self.cells = cells
         self._totals = np.bincount(cells.groups, shapes)
 
     def _of_cells(self, monomial: tuple[int, ...]) -> float:
@@ -79,7 +79,7 @@ class Moments:
     def mean(self, monomial: tuple[int, ...]) -> float:
         """Give the mean of a product of factors; NaN if fractional powers leave it no closed form."""
         if not self._polynomials.is_polynomial(monomial):
-            found = nested_moment(monomial, self._polynomials, self._cells, self._shapes)
+            found = nested_moment(monomial, self._polynomials, self.cells, self._shapes)
             return math.nan if found is None else found
         if max(monomial, default=0) < self._polynomials.size:
             return self._of_cells(monomial)

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from crossbayes.inference.bridge.graph import mark
 from crossbayes.models.base.cells import Cells
-from crossbayes.models.base.observing import observe_multinomials
+from crossbayes.models.base.observing import dirichlets, observe
 from crossbayes.models.definetti.potential import Potential
 
 
@@ -26,25 +26,10 @@ def _residuals(potential: Potential, p: Any) -> Any:
     return pt.concatenate(parts)
 
 
-def _probabilities(potential: Potential, cells: Cells) -> Any:
-    if len(cells.members) == 1:
-        return pm.Dirichlet("p", potential.shapes, dims="cell")
-    groups = []
-    for group, members in enumerate(cells.members):
-        pm.modelcontext(None).add_coord(f"cell_{group}", [cells.labels[cell] for cell in members])
-        shapes = potential.shapes[members]
-        groups.append(
-            pm.Dirichlet(f"p_{group}", shapes, dims=f"cell_{group}") if len(members) > 1 else pt.ones(1)
-        )
-    return pm.Deterministic(
-        "p", pt.concatenate(groups)[np.argsort(np.concatenate(cells.members))], dims="cell"
-    )
-
-
 def build(potential: Potential, cells: Cells, concentration: float, coords: dict[str, list[str]]) -> pm.Model:
     """Make the model. B is the data variable ``concentration``, which ``pm.set_data`` can change."""
     with pm.Model(coords=coords) as model:
-        p = _probabilities(potential, cells)
+        p = dirichlets(potential.shapes, cells)
         residuals = pm.Deterministic("residuals", _residuals(potential, p), dims="residual")
         q = pm.Deterministic("Q", pt.sum(potential.weights * residuals**2))
         if potential.learned:
@@ -52,13 +37,7 @@ def build(potential: Potential, cells: Cells, concentration: float, coords: dict
             multipliers = pm.Gamma("weight_multiplier", shapes, shapes, dims="pair")
             each = pt.concatenate([multipliers, pt.ones(1)])[potential.multiplier_of]
             q = pt.sum(each * potential.weights * residuals**2)
-        pm.Potential("de_finetti", -pm.Data("concentration", float(concentration)) * q / potential.scale)
-        observe_multinomials(p, cells)
+        pull = -pm.Data("concentration", float(concentration)) * q / potential.scale
+        mark(pm.Potential("de_finetti", pull), "prior")
+        observe(p, cells)
     return model
-
-
-def start_at(model: pm.Model, cells: Cells, draw: dict[str, np.ndarray]) -> None:
-    """Make one draw the model's initial point."""
-    values = draw | {f"p_{group}": draw["p"][members] for group, members in enumerate(cells.members)}
-    for variable in model.free_RVs:
-        model.set_initval(variable, values[variable.name])

@@ -73,7 +73,7 @@ def _model_statement(source: Any, w: Writer) -> tuple[Statement, dict[str, Any]]
         if "formula" in source
         else f"the graph with {model.facts()['Edges']}"
     )
-    return Statement(title, None, lambda: model._design.matrix), source
+    return Statement(title, None, lambda: model.design.matrix), source
 
 
 def _matrix_statement(source: Any, w: Writer) -> tuple[Statement, list[list[int]]]:

@@ -6,6 +6,7 @@ from crossbayes.inference.evidence import Evidence
 from crossbayes.inference.settings import Run
 from crossbayes.models.definetti import closed_form, ladders
 from crossbayes.models.definetti.curve import BayesFactorCurve
+from crossbayes.models.definetti.modes import particles_may_miss_a_mode
 from crossbayes.tables.errors import one_of, positive_number, whole_number
 
 if TYPE_CHECKING:
@@ -21,22 +22,50 @@ def curve(
     particles: int | None,
     target_error: float,
     ci_prob: float | None,
+    sampler: str,
 ) -> BayesFactorCurve:
     """Check the options of `DeFinetti.bayes_factors`, and make the curve."""
     size = None if particles is None else whole_number("particles", particles, 16)
     method = one_of("method", method, ("smc", "nuts"))
     stops = None if concentrations is None else ladders.checked_concentrations(concentrations)
     found = ladders.climb(
-        model, stops, run, executor, method, size, positive_number("target_error", target_error), ci_prob
+        model,
+        stops,
+        run,
+        executor,
+        method,
+        size,
+        positive_number("target_error", target_error),
+        ci_prob,
+        one_of("sampler", sampler, ("nuts", "pymc")),
     )
-    found._warn_if_unreliable()
-    return found
+    found.warn_if_unreliable()
+    return _cut_at_a_missed_mode(found)
 
 
-def evidence(model: "DeFinetti", run: Run, executor: Any) -> Evidence:
+def evidence(model: "DeFinetti", sampler: str, run: Run, executor: Any) -> Evidence:
     """Give the log probability of the cases at the model's own concentration."""
-    base = closed_form.log_base_probability(model._potential, model._cells.counts)
+    base = closed_form.log_base_probability(model.potential, model.cells.counts)
     if not model.concentration:
         return Evidence(base, 0.0, "exact")
-    point = ladders.climb(model, [model.concentration], run, executor).summary().iloc[0]
-    return Evidence(base + point["log_bf"], point["mcse"], "tempering", bool(point["reliable"]))
+    point = ladders.climb(model, [model.concentration], run, executor, sampler=sampler).summary().iloc[0]
+    doubtful = particles_may_miss_a_mode(model.potential, model.cells.counts, model.concentration, run.seed)
+    return Evidence(
+        base + point["log_bf"], point["mcse"], "tempering", bool(point["reliable"] and not doubtful)
+    )
+
+
+def _cut_at_a_missed_mode(curve: BayesFactorCurve) -> BayesFactorCurve:
+    """End a default grid before the first such B, and mark a chosen grid unreliable from there."""
+    points = curve.idata["curve"].to_dataset()
+    stops = points["concentration"].to_numpy()
+    for k, stop in enumerate(stops[points["reliable"].to_numpy()]):
+        if particles_may_miss_a_mode(curve.model.potential, curve.model.cells.counts, stop, curve.seed):
+            points = points.assign(
+                reliable=points["reliable"] & (points["concentration"] < stop), settled=False
+            )
+            default = curve.settings["concentrations"] is None and k > 0
+            curve.idata["curve"] = points.isel(concentration=slice(k if default else None))
+            curve.warn_if_unreliable()
+            break
+    return curve

@@ -11,11 +11,12 @@ import xarray as xr
 from crossbayes.inference.dirichlet import draw_dirichlet
 from crossbayes.inference.seeds import stream
 from crossbayes.models.base.conjugate import exact_loo
+from crossbayes.models.base.engine import ROUTINE_VALUES
 from crossbayes.models.base.fit import Fit
-from crossbayes.models.base.model import ROUTINE_VALUES
 from crossbayes.models.base.result import Plots
 from crossbayes.models.implicative import findings
 from crossbayes.models.implicative.answer import Answer
+from crossbayes.models.implicative.engine import ImplicativeEngine
 from crossbayes.models.implicative.index import checked_degree
 from crossbayes.models.implicative.kernel import PIECES
 from crossbayes.models.implicative.marginal_bounds import MarginalBounds
@@ -45,6 +46,7 @@ class ImplicativeFit(Fit["Implicative"]):
     'quasi-absent'
     """
 
+    engine: ImplicativeEngine
     _misfit_advice = (
         "That is a fault of Perks' prior, which expects few new patterns in a sparse table. The bounds do "
         "not rest on it."
@@ -67,19 +69,19 @@ class ImplicativeFit(Fit["Implicative"]):
         super()._complete()
 
     def _checked(self) -> xr.Dataset:
-        return self.idata["posterior"].to_dataset()[list(self.model._parameters)]
+        return self.idata["posterior"].to_dataset()[list(self.engine.parameters)]
 
     def _headline(self) -> xr.DataArray | None:
         # An unobserved pattern's θ is all prior by design, so its sensitivity would be a false alarm.
         theta = self.idata["posterior"].to_dataset().get("theta")
-        return None if theta is None else theta.isel(pattern=self.model._observed)
+        return None if theta is None else theta.isel(pattern=self.engine.observed)
 
     def _cell_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:
-        return exact_loo(self.model._cells.counts, self.model._perks, occupied)
+        return exact_loo(self.model.cells.counts, self.engine.perks, occupied)
 
     @functools.cached_property
     def _full_view(self) -> MarginalBounds:
-        draws, events = self._draws, self.model._events
+        draws, events = self._draws, self.model.events
         split = self.idata["prior_pieces"]["share"].to_numpy().reshape(self._count, -1)
         cuts = (
             np.vstack([np.zeros(self._count), split.cumsum(axis=1).T])
@@ -100,7 +102,7 @@ class ImplicativeFit(Fit["Implicative"]):
     def _view(self, variables: Any) -> MarginalBounds:
         if variables is None:
             return self._full_view
-        events = self.model._events.project(variables)
+        events = self.model.events.project(variables)
         return MarginalBounds(
             events, self._full_view.shared.project(self.table.axes(variables), events.table.admissible)
         )
@@ -127,7 +129,7 @@ class ImplicativeFit(Fit["Implicative"]):
         """
         return self._view(variables).bounds(checked_degree(degree))
 
-    def summary(self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Any = None) -> pd.DataFrame:
+    def summary(self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Any = None) -> pd.DataFrame:  # type: ignore[override]
         """Give `bounds` with a ``verdict`` on each pattern.
 
         It is "quasi-absent" if δ ≥ degree has at least the guarantee under every prior,
@@ -260,10 +262,9 @@ class ImplicativeFit(Fit["Implicative"]):
         >>> fit.posterior("1010")["posterior"]["delta"].shape
         (4, 1000, 16)
         """
-        model = self.model
-        model._check_per_cell(self._count, "That posterior")
-        theta = model._theta(self._draws, model._prior_shapes(prior), stream(self.seed, "derived"))
-        posterior = model._dataset({"theta": theta, "delta": model._deltas(theta)}, self._shape[0])
+        self.engine.check_per_cell(self._count, "That posterior")
+        theta = self.engine.theta(self._draws, self.engine.prior_shapes(prior), stream(self.seed, "derived"))
+        posterior = self.engine.dataset({"theta": theta, "delta": self.engine.deltas(theta)}, self._shape[0])
         others = {
             name: self.idata[name].to_dataset()
             for name in ("sample_stats", "observed_data")
@@ -285,18 +286,20 @@ class ImplicativeFit(Fit["Implicative"]):
         1.0
         """
         model, frame = self.model, self.bounds(degree)
-        draws = {name: self._draws[name] for name in model._parameters}
+        draws = {name: self._draws[name] for name in self.engine.parameters}
         blocks = np.array_split(
-            np.arange(self._count), max(20, self._count * len(model._cells) // ROUTINE_VALUES)
+            np.arange(self._count), max(20, self._count * len(model.cells) // ROUTINE_VALUES)
         )
         blocks = [block for block in blocks if len(block)]
         columns, errors = {}, []
-        for name in model._named_priors:
-            shapes, rng = model._prior_shapes(name), stream(self.seed, name)
-            thetas = (model._theta({k: v[block] for k, v in draws.items()}, shapes, rng) for block in blocks)
+        for name in self.engine.named_priors:
+            shapes, rng = self.engine.prior_shapes(name), stream(self.seed, name)
+            thetas = (
+                self.engine.theta({k: v[block] for k, v in draws.items()}, shapes, rng) for block in blocks
+            )
             # At degree 1 only a pattern with no mass at all counts, however small another's draws are.
-            shares = np.array([(model._deltas(theta) >= degree).mean(axis=0) for theta in thetas])
-            shares *= (degree < 1) | (shapes + model._cells.counts == 0)
+            shares = np.array([(self.engine.deltas(theta) >= degree).mean(axis=0) for theta in thetas])
+            shares *= (degree < 1) | (shapes + model.cells.counts == 0)
             columns[name] = np.average(shares, axis=0, weights=list(map(len, blocks)))
             errors.append(shares.std(axis=0, ddof=1) / np.sqrt(len(blocks)))
         return frame[["n", "delta", "lower", "upper"]].assign(
@@ -307,7 +310,7 @@ class ImplicativeFit(Fit["Implicative"]):
         readable = len(self.table.variables) == 2 or (rules["size"] <= findings.READABLE_SIZE).any()
         return rules.iloc[:0] if readable else self.pairwise_rules(degree, guarantee)
 
-    def findings(self, *, degree: float = 0.5, guarantee: float = 0.9) -> list[str]:
+    def findings(self, *, degree: float = 0.5, guarantee: float = 0.9) -> list[str]:  # type: ignore[override]
         """State the rules, which could be chance, the cases they cover, and how sure they are together."""
         return findings.describe(self, degree, guarantee)
 
@@ -327,7 +330,7 @@ class ImplicativeFit(Fit["Implicative"]):
             ),
         }
 
-    def _tables(self, *, degree: float = 0.5, guarantee: float = 0.9) -> dict[str, pd.DataFrame]:
+    def _tables(self, *, degree: float = 0.5, guarantee: float = 0.9) -> dict[str, pd.DataFrame]:  # type: ignore[override]
         summary = self.summary(degree, guarantee).drop(columns="borderline")
         rules = self._full_view.rules(degree, guarantee, 50)[0]
         listed = {f"Rules at degree {degree:g} with guarantee {guarantee:g}": rules}

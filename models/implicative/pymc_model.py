@@ -4,7 +4,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from crossbayes.inference.bridge.graph import mark
 from crossbayes.models.base.cells import Cells
+from crossbayes.models.base.observing import observe
 from crossbayes.models.implicative.shared_draws import margin_matrix
 
 _MAX_DETERMINISTIC_PATTERNS = 4_096
@@ -23,7 +25,7 @@ def build_shared(cells: Cells, strength: float, coords: dict[str, list[str]]) ->
     counts = cells.counts[cells.counts > 0]
     with pm.Model(coords={"observed_pattern": coords["observed_pattern"]}) as model:
         theta = pm.Dirichlet("theta_observed", np.ones(len(counts)), dims="observed_pattern")
-        pm.Potential("haldane", -pt.sum(pt.log(theta)))
+        mark(pm.Potential("haldane", -pt.sum(pt.log(theta))), "improper")
         pm.Beta("prior_weight", strength, float(counts.sum()))
         pm.Multinomial("counts", counts.sum(), theta, observed=counts, dims="observed_pattern")
     return model
@@ -40,9 +42,13 @@ def build_single(cells: Cells, shapes: np.ndarray, coords: dict[str, list[str]])
             supported = pm.Dirichlet(
                 "theta_supported", shapes[live] + (shapes[live] == 0), dims="supported_pattern"
             )
-            pm.Potential("haldane", -pt.sum(pt.log(supported) * (shapes[live] == 0)))
+            haldane = pm.Potential("haldane", -pt.sum(pt.log(supported) * (shapes[live] == 0)))
+            mark(haldane, "improper" if (shapes[live] == 0).any() else "prior")
             theta = pm.Deterministic("theta", pt.zeros(len(cells))[live].set(supported), dims="pattern")
         _add_index(theta, cells)
-        seen = "pattern" if shapes.min() > 0 else "supported_pattern"
-        pm.Multinomial("counts", cells.table.n, theta[live], observed=cells.counts[live], dims=seen)
+        if shapes.min() > 0:
+            observe(theta, cells, "pattern")
+        else:
+            seen = cells.counts[live]
+            pm.Multinomial("counts", cells.table.n, theta[live], observed=seen, dims="supported_pattern")
     return model

@@ -22,9 +22,9 @@ _MISSED = 3  # standard errors between the observed log odds ratio and the fitte
 
 def describe(fit: "LinksetFit", interval: Interval) -> list[str]:
     """Name the clear linksets, the linked pairs outside them, and what the model cannot show."""
-    model, linksets = fit.model, fit.model._story.linksets
+    model, linksets = fit.model, fit.engine.linksets
     linking = np.flatnonzero(set_sizes(linksets) > 1)
-    pairs = [pair for pair in clarity.pairs(model._events) if pair.sign]
+    pairs = [pair for pair in clarity.pairs(model.events) if pair.sign]
     unlinked = [pair for pair in pairs if pair.sign > 0 and not _holding(linksets, pair).any()]
     avoiding = [] if model.signed else [pair for pair in pairs if pair.sign < 0]
     shown = [pair for pair in pairs if pair not in unlinked + avoiding]
@@ -36,13 +36,13 @@ def describe(fit: "LinksetFit", interval: Interval) -> list[str]:
         ]
     if avoiding:
         sentences.append(
-            f"Some events avoid one another: {_counted(model._events, avoiding)}. This model cannot show "
+            f"Some events avoid one another: {_counted(model.events, avoiding)}. This model cannot show "
             "that, since no β is negative. Use signed=True, or reverse one event's coding with positive=."
         )
     if unlinked:
         sentences.append(
             f"Some events go together but share none of the model's linksets, so it cannot show that: "
-            f"{_counted(model._events, unlinked)}. Allow more with max_order= or linksets=."
+            f"{_counted(model.events, unlinked)}. Allow more with max_order= or linksets=."
         )
     if Diagnosis(fit._model_checks()).failures("model"):
         advice = "" if avoiding or unlinked else f" {fit._misfit_advice}"
@@ -53,7 +53,7 @@ def describe(fit: "LinksetFit", interval: Interval) -> list[str]:
 def _found(
     fit: "LinksetFit", interval: Interval, linking: np.ndarray, pairs: list[clarity.Pair], *, hidden: bool
 ) -> list[str]:
-    model, linksets, signs = fit.model, fit.model._story.linksets, fit._signs
+    model, linksets, signs = fit.model, fit.engine.linksets, fit._signs
     ranked = pd.Index(model.linksets).get_indexer(fit._strongest(interval.probability).index)
     clear = ranked[signs[ranked] != 0]
     standard = f"more than {clarity.bar(len(linking)):.1f} standard deviations from zero"
@@ -71,7 +71,7 @@ def _found(
         ]
     rest = [p for p in pairs if not (_holding(linksets[clear], p) & (signs[clear] == p.sign)).any()]
     if rest:
-        count = model._events.size * (model._events.size - 1) // 2
+        count = model.events.size * (model.events.size - 1) // 2
         sentences += [
             f"{len(rest):,} {'more ' * bool(len(clear))}of the {count:,} pairs of events are {linked}, by an "
             "exact test that allows for the number of pairs"
@@ -96,8 +96,8 @@ def _holding(linksets: np.ndarray, pair: clarity.Pair) -> np.ndarray:
 
 
 def _about_set(fit: "LinksetFit", interval: Interval, k: int) -> str:
-    linksets = fit.model._story.linksets
-    (words,) = fit.model._events.words(linksets[[k]], absences=False)
+    linksets = fit.engine.linksets
+    (words,) = fit.model.events.words(linksets[[k]], absences=False)
     if fit.model.signed:
         return (
             f"{words}: together {'more' if fit._signs[k] > 0 else 'less'} often than smaller linksets "
@@ -107,11 +107,11 @@ def _about_set(fit: "LinksetFit", interval: Interval, k: int) -> str:
 
 
 def _about_pair(fit: "LinksetFit", interval: Interval, pair: clarity.Pair) -> str:
-    events = fit.model._events
+    events = fit.model.events
     counted = f"{events.words([pair.pattern], absences=False)[0]}: {_against_chance(events, pair)}"
     if fit.model.signed:
         return f"{counted}."
-    share = _share(fit, interval, _holding(fit.model._story.linksets, pair))
+    share = _share(fit, interval, _holding(fit.engine.linksets, pair))
     return f"{counted}; a cause common to both, alone or with others, acts in {share} of the cases."
 
 

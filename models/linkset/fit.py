@@ -11,12 +11,14 @@ import xarray as xr
 
 from crossbayes.diagnostics.checks import Check
 from crossbayes.inference.seeds import resolve_seed, stream
+from crossbayes.inference.settings import Draws
 from crossbayes.models.base.conjugate import exact_loo
+from crossbayes.models.base.engine import ROUTINE_VALUES
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.intervals import Interval
-from crossbayes.models.base.model import ROUTINE_VALUES, Draws
 from crossbayes.models.base.result import Plots
 from crossbayes.models.linkset import clarity, findings
+from crossbayes.models.linkset.engine import LinksetEngine
 from crossbayes.models.linkset.inversion import association, attributable
 from crossbayes.models.linkset.lattice import set_sizes
 from crossbayes.models.linkset.mle import two_by_two
@@ -41,6 +43,8 @@ class LinksetFit(Fit["Linkset"]):
     0.09
     """
 
+    engine: LinksetEngine
+
     @property
     def _misfit_advice(self) -> str:  # type: ignore[override]
         if self.model.signed:
@@ -55,19 +59,19 @@ class LinksetFit(Fit["Linkset"]):
         return self.idata["posterior"].to_dataset()["beta"]
 
     def _checked(self) -> xr.Dataset:
-        posterior = self.idata["posterior"].to_dataset()
+        posterior = super()._checked()
         # β is an increasing function of the rate, so their rank-based checks are the same.
         if not self.model.signed:
             return posterior.drop_vars("beta")
-        return posterior[["rate", "p"]].isel(pattern=self.model._cells.counts > 0)
+        return posterior[["rate", "p"]].isel(pattern=self.model.cells.counts > 0)
 
     def _cell_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:
         if self.model.signed:
-            return exact_loo(self.model._cells.counts, self.model._story.prior, occupied)
+            return exact_loo(self.model.cells.counts, self.engine.prior_option, occupied)
         return super()._cell_loo(occupied)
 
     def _model_checks(self) -> list[Check]:
-        events, cells = self.model._events, self.model._cells
+        events, cells = self.model.events, self.model.cells
         if self.model.signed or events.size < 2:
             return super()._model_checks()
         # Non-negative linkage associates every pair positively; this sees a failure sooner than G² does.
@@ -97,14 +101,14 @@ class LinksetFit(Fit["Linkset"]):
 
     def _lattice_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield a few draws at a time: their rates, and π/π(∅) on the whole lattice."""
-        draws, step = self._draws, max(1, ROUTINE_VALUES // 4 // len(self.model._events.counts))
+        draws, step = self._draws, max(1, ROUTINE_VALUES // 4 // len(self.model.events.counts))
         for start in range(0, self._count, step):
             block = {name: values[start : start + step] for name, values in draws.items()}
-            yield block["rate"], self.model._story.relative(self.model._cells, block)
+            yield block["rate"], self.engine.relative(block)
 
     @functools.cached_property
     def _derived(self) -> Draws:
-        linksets, parts = self.model._story.linksets, []
+        linksets, parts = self.engine.linksets, []
         for rates, relative in self._lattice_blocks():
             spread = np.zeros(relative.shape)
             spread[:, linksets] = rates
@@ -115,18 +119,18 @@ class LinksetFit(Fit["Linkset"]):
 
     @property
     def _signs(self) -> np.ndarray:
-        return clarity.signs(self._draws["rate"], self.model._story.linksets, self.model._events.counts)
+        return clarity.signs(self._draws["rate"], self.engine.linksets, self.model.events.counts)
 
     def _share_of_cases(self, chosen: np.ndarray) -> np.ndarray:
         """Give draws of the share of the admissible cases in which any of the chosen linksets fired."""
-        story, cells = self.model._story, self.model._cells
-        if self.model._events.admissible.all():
+        engine, cells = self.engine, self.model.cells
+        if self.model.events.admissible.all():
             return -np.expm1(-self._draws["rate"][:, chosen].sum(axis=1))
         # Relative to the empty pattern, silencing a linkset removes just the cases in which it fired.
         return np.concatenate(
             [
                 1
-                - story.relative(cells, {"rate": rates * ~chosen})[:, cells.index].sum(axis=1)
+                - engine.relative({"rate": rates * ~chosen})[:, cells.index].sum(axis=1)
                 / relative[:, cells.index].sum(axis=1)
                 for rates, relative in self._lattice_blocks()
             ]
@@ -144,7 +148,7 @@ class LinksetFit(Fit["Linkset"]):
         >>> list(cb.Linkset(cb.datasets.load("religion")).fit(random_seed=1).derived())
         ['association', 'attributable', 'explained']
         """
-        counts = self.model._events.counts[self.model._story.linksets]
+        counts = self.model.events.counts[self.engine.linksets]
         values = {**self._derived, "explained": self._derived["attributable"] * counts}
         return xr.Dataset(
             {name: self._headline().copy(data=self._by_chain(draws)) for name, draws in values.items()}
@@ -165,7 +169,7 @@ class LinksetFit(Fit["Linkset"]):
         columns = dict(Interval.of(ci_prob).summarise(draws, self.model.linksets, "pattern").items())
         if self.model.signed:
             columns["p_positive"] = (self._draws["beta"] > 0).mean(axis=0)
-        return self.model._events.frame(self.model._story.linksets, columns, absences=False)
+        return self.model.events.frame(self.engine.linksets, columns, absences=False)
 
     def explain(self, pattern: Any, *, ci_prob: float | None = None) -> pd.DataFrame:
         """Give the expected number of a pattern's cases in which each linkset within it fired.
@@ -183,7 +187,7 @@ class LinksetFit(Fit["Linkset"]):
         ['0001', '0010', '0011']
         """
         self._require_latent("explain()")
-        events, linksets = self.model._events, self.model._story.linksets
+        events, linksets = self.model.events, self.engine.linksets
         target = events.pattern(pattern)
         inside = np.flatnonzero(linksets & target == linksets)
         if not len(inside) or not events.admissible[target]:
@@ -209,7 +213,7 @@ class LinksetFit(Fit["Linkset"]):
 
         An unsigned model cannot show a factor that protects, and warns if the counts leave room for one.
         """
-        cells, names = self.model._cells, self.model._pair(outcome, factor)
+        cells, names = self.model.cells, self.model._pair(outcome, factor)
         row, column = cells.codes[self.table.axes(names)]
         margin = np.equal.outer(2 * row + column, np.arange(4))
         if not margin.any(axis=0).all():
@@ -221,7 +225,7 @@ class LinksetFit(Fit["Linkset"]):
             np.maximum(np.concatenate([p @ margin for _, p in self._blocks(self._draws)]), 1e-60)
         )
         if not self.model.signed and (
-            doubt := findings.two_by_two_warning(self.model._events, names, measures["odds_ratio"])
+            doubt := findings.two_by_two_warning(self.model.events, names, measures["odds_ratio"])
         ):
             warn(doubt)
         values = self._by_chain(np.column_stack(list(measures.values())))
@@ -248,7 +252,7 @@ class LinksetFit(Fit["Linkset"]):
 
     def pairwise_association(self) -> pd.DataFrame:
         """Give a square table of the mean chance that two variables are linked, alone or with others."""
-        events, linksets, rates = self.model._events, self.model._story.linksets, self._draws["rate"]
+        events, linksets, rates = self.model.events, self.engine.linksets, self._draws["rate"]
         values = np.zeros((events.size, events.size))
         for i, j in itertools.product(range(events.size), repeat=2):
             pair = events.bit(i) | events.bit(j)
@@ -258,7 +262,7 @@ class LinksetFit(Fit["Linkset"]):
 
     def _strongest(self, ci_prob: float | None) -> pd.DataFrame:
         """Rank the linksets of two or more variables: the clear first, by their interval's gap from zero."""
-        frame, linking = self.summary(ci_prob=ci_prob), set_sizes(self.model._story.linksets) > 1
+        frame, linking = self.summary(ci_prob=ci_prob), set_sizes(self.engine.linksets) > 1
         low, high = (frame[column] for column in Interval.of(ci_prob).columns)
         order = np.lexsort((-np.maximum(low, -high), self._signs == 0))
         return frame.iloc[order[linking[order]] if linking.any() else order]
@@ -267,10 +271,10 @@ class LinksetFit(Fit["Linkset"]):
         """Name the clear linksets and linked pairs, and say what the model cannot show."""
         return findings.describe(self, Interval.of(ci_prob))
 
-    def _method_plots(self, *, ci_prob: float | None = None) -> Plots:  # type: ignore[override]
+    def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
         from crossbayes.models.linkset.plots import plot_association, plot_linksets
 
-        interval, events = Interval.of(ci_prob), self.model._events
+        interval, events = Interval.of(ci_prob), self.model.events
         names = [events.literal(axis) for axis in range(events.size)]
         signed = self.model.signed
         meaning = (

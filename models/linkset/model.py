@@ -6,13 +6,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from crossbayes.inference.evidence import Evidence
 from crossbayes.inference.seeds import resolve_seed, stream
-from crossbayes.inference.settings import Run, Settings, Stats
 from crossbayes.models.base.event_model import EventModel
-from crossbayes.models.base.model import Draws
 from crossbayes.models.linkset import mle
-from crossbayes.models.linkset.engine import Latent, Signed
+from crossbayes.models.linkset.engine import Latent, LinksetEngine, Signed
 from crossbayes.models.linkset.fit import LinksetFit
 from crossbayes.models.linkset.lattice import set_sizes
 from crossbayes.models.linkset.simulation import simulate_cases
@@ -55,12 +52,7 @@ class Linkset(EventModel[LinksetFit]):
     0.0763
     """
 
-    _dims: ClassVar = {
-        "rate": ("linkset",),
-        "beta": ("linkset",),
-        "total_rate": ("order",),
-        "p": ("pattern",),
-    }
+    result_types: ClassVar = {"fit": LinksetFit}
 
     def __init__(
         self,
@@ -75,7 +67,7 @@ class Linkset(EventModel[LinksetFit]):
         super().__init__(table, positive)
         self.signed = bool(signed)
         self.max_order = None if max_order is None else whole_number("max_order", max_order, 1)
-        events = self._events
+        events = self.events
         self._chosen = (
             None if linksets is None else sorted({events.pattern(linkset) for linkset in as_list(linksets)})
         )
@@ -95,7 +87,8 @@ class Linkset(EventModel[LinksetFit]):
             )
         if not len(kept):
             raise InputError("No admissible linkset is left. Raise max_order=, or name some with linksets=.")
-        self._story = (Signed if self.signed else Latent)(events, kept, prior)
+        self._kept, self._prior = kept, prior
+        self._prior = self.engine().prior_option
 
     @property
     def title(self) -> str:
@@ -104,31 +97,28 @@ class Linkset(EventModel[LinksetFit]):
     @property
     def linksets(self) -> list[str]:
         """The model's linksets, as patterns."""
-        return self._events.labels(self._story.linksets)
+        return self.events.labels(self._kept)
 
     def options(self) -> dict[str, Any]:
         return {
             "positive": self.positive,
             "signed": self.signed,
             "max_order": self.max_order,
-            "linksets": None if self._chosen is None else self._events.labels(self._chosen),
-            "prior": self._story.prior,
+            "linksets": None if self._chosen is None else self.events.labels(self._chosen),
+            "prior": self._prior,
         }
 
     def facts(self) -> dict[str, str]:
-        linksets = self._story.linksets
+        linksets = self._kept
         return {
-            "Happened": self._events.coding(),
+            "Happened": self.events.coding(),
             "Linksets": (
                 f"{len(linksets):,}, of up to {set_sizes(linksets).max()} variables; β "
                 f"{'of any sign' if self.signed else 'in [0, 1]'}"
             ),
-            "Likelihood": self._cells.sampling_plan(),
-            "Prior": self._story.describe_prior(),
+            "Likelihood": self.cells.sampling_plan(),
+            "Prior": self.engine().describe_prior(),
         }
-
-    def _result_type(self, kind: str) -> type[LinksetFit]:
-        return {"fit": LinksetFit}[kind]
 
     def mle(self) -> pd.DataFrame:
         """Give the paper's estimates: those of the full signed model, whatever `fit` is restricted to.
@@ -148,7 +138,7 @@ class Linkset(EventModel[LinksetFit]):
         """
         if self._restricted:
             warn("mle() estimates every linkset; max_order= and linksets= restrict fit() only.", InputNotice)
-        return mle.estimates(self._events)
+        return mle.estimates(self.events)
 
     def two_by_two(self, outcome: str | None = None, factor: str | None = None) -> pd.Series:
         """Give section 6.3's measures for two variables' margin; by default the first two.
@@ -164,7 +154,7 @@ class Linkset(EventModel[LinksetFit]):
         >>> round(float(measures["odds_ratio"]), 2)
         10.63
         """
-        margin = self._events.table.margin(*self._pair(outcome, factor))
+        margin = self.events.table.margin(*self._pair(outcome, factor))
         found = pd.Series(
             {name: float(value) for name, value in mle.two_by_two(margin.values.ravel()).items()}
         )
@@ -201,14 +191,13 @@ class Linkset(EventModel[LinksetFit]):
         if not hasattr(beta, "items"):
             raise InputError("beta takes a dict from linksets to probabilities, such as {'110': 0.2}.")
         chances = {
-            self._events.pattern(key): real_number(f"β of {key!r}", value, 0, 1)
-            for key, value in beta.items()
+            self.events.pattern(key): real_number(f"β of {key!r}", value, 0, 1) for key, value in beta.items()
         }
         total = self.table.n if n is None else whole_number("n", n, 1)
         counts = simulate_cases(
-            chances, total, self._events.admissible, stream(resolve_seed(random_seed), "simulate")
+            chances, total, self.events.admissible, stream(resolve_seed(random_seed), "simulate")
         )
-        table = self._events.table
+        table = self.events.table
         return Table(counts.reshape(table.shape), table.levels, structural_zeros=~table.admissible)
 
     def build(self) -> "pm.Model":
@@ -219,45 +208,8 @@ class Linkset(EventModel[LinksetFit]):
         >>> cb.Linkset(cb.datasets.load("three_questions")).build().coords["linkset"]
         ('001', '010', '011', '100', '101', '110', '111')
         """
-        self._story.check(self._cells)
-        return self._story.build(self._cells, self._coords())
+        (engine := self.engine()).check()
+        return engine.build()
 
-    @property
-    def _samplers(self) -> tuple[str, ...]:  # type: ignore[override]
-        return ("nuts", "exact", "pymc") if self.signed else ("nuts", "pymc")
-
-    @property
-    def _parameters(self) -> tuple[str, ...]:
-        return self._story.parameters
-
-    @property
-    def _size(self) -> int:
-        return self._story.size(self._cells)
-
-    def _coords(self) -> dict[str, list[str]]:
-        orders = [str(size) for size in np.unique(set_sizes(self._story.linksets))]
-        return {"linkset": self.linksets, "pattern": self._cell_labels(), "order": orders}
-
-    def _defaults(self, sampler: str) -> tuple[int, int, float]:
-        self._story.check(self._cells)
-        # The largest of hundreds of R-hats strays past its limit unless the draws are nearly independent.
-        return 400, 1 if self._size <= 20 or self._events.size > 12 else 2, 0.85
-
-    def _sample(self, settings: Settings, run: Run) -> tuple[Draws, Stats]:
-        return self._story.sample(self._cells, settings, run)
-
-    def _derived(self, draws: Draws, rng: np.random.Generator) -> Draws:
-        return self._story.derived(self._cells, draws)
-
-    def _prior(self, size: int, rng: np.random.Generator) -> Draws:
-        return self._story.draw_prior(self._cells, size, rng)
-
-    def _log_prior(self, draws: Draws) -> Draws:
-        return self._story.log_prior(self._cells, draws)
-
-    def _probabilities(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
-        return self._story.probabilities(self._cells, draws)
-
-    def _evidence(self, method: str, run: Run, executor: Any) -> Evidence:
-        self._story.check(self._cells)
-        return self._story.evidence(self._cells, method, run, executor)
+    def engine(self) -> LinksetEngine:
+        return (Signed if self.signed else Latent)(self.events, self.cells, self._kept, self._prior)

@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from crossbayes.models.base.cells import Cells
+from crossbayes.models.base.observing import observe
 from crossbayes.models.linkset.inversion import has_closed_form
 from crossbayes.models.linkset.kernel import SHARE_SHAPE, TOTAL_SHAPE, orders_of
 from crossbayes.models.linkset.lattice import set_sizes
@@ -57,7 +58,7 @@ def build_latent(
         sums = pt.exp(_transform(pt.zeros(2**variables)[linksets].set(rate), variables, 1) - rate.sum())
         # The alternating sum can round a tiny cell below zero.
         masses = pt.maximum(_transform(sums, variables, -1)[cells.index], _FLOOR)
-        pm.Multinomial("counts", cells.table.n, masses / masses.sum(), observed=cells.counts, dims="pattern")
+        observe(pm.Deterministic("p", masses / masses.sum(), dims="pattern"), cells, "pattern")
     return model
 
 
@@ -72,5 +73,5 @@ def build_signed(cells: Cells, weight: float, coords: dict[str, list[str]]) -> p
                 "rate", _transform(pt.log(sums), variables, -1)[cells.index[1:]], dims="linkset"
             )
             pm.Deterministic("beta", -pt.expm1(-rate), dims="linkset")
-        pm.Multinomial("counts", cells.table.n, p, observed=cells.counts, dims="pattern")
+        observe(p, cells, "pattern")
     return model

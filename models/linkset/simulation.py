@@ -1,4 +1,4 @@
-"""Cases drawn from the latent story itself."""
+"""Cases drawn from the latent causes themselves."""
 
 from collections.abc import Mapping
 

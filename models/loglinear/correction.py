@@ -35,10 +35,10 @@ def model_of(space: GraphSpace, graph: np.ndarray) -> QuasiSymmetric:
 
 def _sampled(space: GraphSpace, graph: np.ndarray, seed: int, may_temper: bool) -> tuple[float, float]:
     """Give one graph's log evidence and its error, by importance sampling or else by tempering."""
-    model = model_of(space, graph)
-    evidence = model._evidence("importance", Run(seed), None)
-    if may_temper and evidence.mcse > _TEMPER_ABOVE and model._size <= _MAX_TEMPERED_PARAMETERS:
-        tempered = model._evidence("tempering", Run(seed), None)
+    engine = model_of(space, graph).engine()
+    evidence = engine.evidence("importance", "nuts", Run(seed), None)
+    if may_temper and evidence.mcse > _TEMPER_ABOVE and engine.size <= _MAX_TEMPERED_PARAMETERS:
+        tempered = engine.evidence("tempering", "nuts", Run(seed), None)
         evidence = tempered if tempered.reliable else evidence
     return evidence.value, evidence.mcse
 

@@ -63,7 +63,7 @@ def _misfit(mle: LogLinearEstimate) -> str:
 
 def _assumptions(fit: "LogLinearFit") -> list[str]:
     graph, found = fit.model._graph(), []
-    if not fit.model._design.extras and (statements := spell_independences(graph)):
+    if not fit.model.design.extras and (statements := spell_independences(graph)):
         scope = "" if fit.table.admissible.all() else ", apart from the structural zeros,"
         listed = "; ".join(statements[:4]) + "; and more" * (len(statements) > 4)
         found.append(f"The model assumes{scope} that {listed}. That is built in, and is not a finding.")
@@ -118,7 +118,7 @@ def _ranks(design: Design, rows: np.ndarray) -> np.ndarray:
 
 
 def _association(fit: "LogLinearFit", interval: Interval, fits: bool) -> list[str]:
-    design, beta = fit.model._design, fit._draws["beta"]
+    design, beta = fit.model.design, fit._draws["beta"]
     try:
         ratios, rows = _candidates(design)
     except InputError:

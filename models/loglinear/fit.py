@@ -69,7 +69,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
         >>> fit.term("right", "left").dims
         ('chain', 'draw', 'right', 'left')
         """
-        design, table = self.model._design, self.table
+        design, table = self.model.design, self.table
         term = tuple(sorted(table.axes(variables)))
         if term and set(term) <= set(design.cells.given_axes):
             raise InputError(
@@ -98,7 +98,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
         return (
             np.sum([p.sum(axis=0) for _, p in self._blocks(self._draws)], axis=0)
             / self._count
-            * self.model._cells.sizes
+            * self.model.cells.sizes
         )
 
     def expected_counts(self, *, ci_prob: float | None = None) -> pd.DataFrame:
@@ -110,7 +110,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
         >>> round(float(fit.expected_counts()["mean"].sum()), 6)
         30.0
         """
-        cells, basis, beta = self.model._cells, self.model._design.basis, self._draws["beta"]
+        cells, basis, beta = self.model.cells, self.model.design.basis, self._draws["beta"]
         first = [members[0] for members in cells.members]
         # Each group's first cell fixes its scale, so the other cells can be taken a few at a time.
         shifts = (
@@ -146,7 +146,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
         pandas.DataFrame
             With the ``median``, which a skewed ratio's mean can be far from, and ``p_above_1``.
         """
-        design = self.model._design
+        design = self.model.design
         if variables and len(variables) != 2:
             raise InputError("odds_ratios() takes two variables, or none for every pair that interacts.")
         if variables:
@@ -165,14 +165,14 @@ class LogLinearFit(Fit["LogLinearModel"]):
     def _shown_odds_ratios(self, ci_prob: float | None) -> pd.DataFrame:
         """Give `odds_ratios` in directions that do not depend on the order of the levels."""
         try:
-            ratios, rows = model_odds_ratios(self.model._design, references)
+            ratios, rows = model_odds_ratios(self.model.design, references)
         except InputError:  # too many to list
             return pd.DataFrame()
         return self._summarise_ratios(ratios, rows, ci_prob)
 
     def _shown_coefficients(self, ci_prob: float | None) -> pd.DataFrame:
         """Give `summary` with the levels sorted, and a yes/no variable at yes."""
-        design, labels = self.model._design, list(self.table.levels.values())
+        design, labels = self.model.design, list(self.table.levels.values())
         orders = [sorted_levels(self.table, axis) for axis in range(len(labels))]
         names, rows = [], []
         for term in design.terms:
@@ -199,11 +199,11 @@ class LogLinearFit(Fit["LogLinearModel"]):
         """Say whether the model fits, what it assumes, and which association is clearest."""
         return findings(self, Interval.of(ci_prob))
 
-    def _method_plots(self, *, ci_prob: float | None = None) -> Plots:  # type: ignore[override]
+    def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
         from crossbayes.diagnostics.plots.general import plot_forest
         from crossbayes.models.loglinear.plots import plot_graph, plot_mosaic
 
-        interval, graph, cells = Interval.of(ci_prob), self.model._graph(), self.model._cells
+        interval, graph, cells = Interval.of(ci_prob), self.model._graph(), self.model.cells
 
         def mosaic() -> "Figure":
             return plot_mosaic(self.table, cells.spread(self._mean_counts()))
@@ -228,7 +228,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
                 forest,
             ),
         }
-        if not self.model._design.extras:
+        if not self.model.design.extras:
             caption = "The model assumes variables with no edge between them independent, given the others."
             plots["graph"] = (caption, lambda: plot_graph(graph.nodes, graph.edges))
         return plots

@@ -43,8 +43,8 @@ def likelihood_ratio_test(one: "LogLinearModel", other: "LogLinearModel") -> Lik
     df = small.df - large.df
     if not large.exists:
         # Both models are counted on the cells that the smaller one fits as positive.
-        face = small.fitted.to_numpy().ravel()[smaller._cells.index] > 0
-        matrix = larger._design.matrix[smaller._cells.positions_in(larger._cells)]
+        face = small.fitted.to_numpy().ravel()[smaller.cells.index] > 0
+        matrix = larger.design.matrix[smaller.cells.positions_in(larger.cells)]
         df = int(np.linalg.matrix_rank(matrix[face])) - small.n_parameters
         warn("An estimate lies on the boundary, so the χ² p-value is only a rough guide. Prefer cb.compare.")
     statistic = max(0.0, small.deviance - large.deviance)

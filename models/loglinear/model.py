@@ -42,11 +42,11 @@ class LogLinear(LogLinearModel):
         self.formula = formula
         if isinstance(formula, str) and (name := re.sub(r"[ -]", "_", formula.strip())) in NAMES:
             self.formula = name
-            self._design = named_design(name, self._cells)
+            self.design = named_design(name, self.cells)
             return
         if isinstance(formula, str) and formula.isidentifier() and formula not in self.table.variables:
             raise unknown("model or variable", formula, [*NAMES, *self.table.variables])
-        self._design = Design(self._cells, map(Block.free, parse_formula(formula, self.table)))
+        self.design = Design(self.cells, map(Block.free, parse_formula(formula, self.table)))
 
     @property
     def title(self) -> str:
@@ -58,9 +58,9 @@ class LogLinear(LogLinearModel):
         return {"formula": self.formula, **super().options()}
 
     def facts(self) -> dict[str, str]:
-        terms = [set(term) for term in self._design.terms]
-        highest = [term for term in self._design.terms if not any(set(term) < other for other in terms)]
-        facts = {"Highest terms": " + ".join(map(self._design.term_name, highest)) or "none"}
+        terms = [set(term) for term in self.design.terms]
+        highest = [term for term in self.design.terms if not any(set(term) < other for other in terms)]
+        facts = {"Highest terms": " + ".join(map(self.design.term_name, highest)) or "none"}
         if self.formula == "ordinal_quasi_symmetry":
             facts["Order of levels"] = " < ".join(scores(self.table)) + ", equally spaced"
         if absent := [

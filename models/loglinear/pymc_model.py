@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from crossbayes.models.base.cells import Cells
-from crossbayes.models.base.observing import observe_multinomials
+from crossbayes.models.base.observing import observe, softmax
 from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.prior import Scales
 from crossbayes.models.loglinear.whitening import Whitening
@@ -53,16 +53,15 @@ def build(
     design: Design, cells: Cells, scales: Scales, coords: dict[str, list[str]], conditional: bool
 ) -> pm.Model:
     """Make the Poisson model with flat intercepts, or the multinomials that it is equivalent to."""
-    with pm.Model(coords={**coords, "group": cells.group_labels}) as model:
+    with pm.Model(coords=coords) as model:
         beta = _coefficients(design, cells, scales)
         logs = pt.dot(design.basis, beta)
         if coords["coefficient"]:
             pm.Deterministic("lambda", pt.dot(design.reported[1], beta), dims="coefficient")
-        log_sums = pt.stack([pt.logsumexp(logs[members]) for members in cells.members])
-        shares = pt.exp(logs - log_sums[cells.groups])
+        shares = pm.Deterministic("p", softmax(logs, cells), dims="cell")
         pm.Deterministic("expected", shares * cells.sizes, dims="cell")
         if conditional:
-            observe_multinomials(shares, cells)
+            observe(shares, cells)
         else:
             # Each intercept is the log of its group's total over the observed one. A flat prior does not
             # feel that shift, and samplers start near the mode.

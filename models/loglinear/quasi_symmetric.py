@@ -74,7 +74,7 @@ class QuasiSymmetric(LogLinearModel):
             raise InputError(
                 f"drop= names the term {names}, which the graph does not have: it is not a complete set."
             )
-        self._design = Design(self._cells, graph_blocks(size, self._edges, self._dropped))
+        self.design = Design(self.cells, graph_blocks(size, self._edges, self._dropped))
 
     @property
     def title(self) -> str:
@@ -84,7 +84,7 @@ class QuasiSymmetric(LogLinearModel):
     def graph(self) -> ColouredGraph:
         """The graph, with its independences, decompositions and collapsibility."""
         edges = {edge: colour for edge, colour in self._edges.items() if not self._is_dropped(edge)}
-        dropped = [term for term in self._dropped if not set(term) <= set(self._cells.given_axes)]
+        dropped = [term for term in self._dropped if not set(term) <= set(self.cells.given_axes)]
         return ColouredGraph(self.table, edges, dropped)
 
     def _is_dropped(self, edge: tuple[int, int]) -> bool:
@@ -104,7 +104,7 @@ class QuasiSymmetric(LogLinearModel):
     def facts(self) -> dict[str, str]:
         facts = {"Edges": spell_edges(self.table.variables, self._edges)}
         if self._dropped:
-            facts["Dropped terms"] = ", ".join(map(self._design.term_name, self._dropped))
+            facts["Dropped terms"] = ", ".join(map(self.design.term_name, self._dropped))
         return facts | super().facts()
 
     def plot(self) -> "Figure":

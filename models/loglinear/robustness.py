@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import softmax
 
+from crossbayes.models.base.fitting import fit_quietly
 from crossbayes.models.loglinear.correction import model_of
 from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.space import ABSENT, BLACK, Graph, GraphSpace
@@ -59,8 +60,8 @@ def robustness(
     offset = found.probabilities @ (found.graphs != ABSENT) - _edge_probabilities(space, graphs)
     moved = [np.clip(offset + _edge_probabilities(other, graphs), 0, 1) for other in others.values()]
     model, p_value = model_of(space, found.graphs[best]), np.nan
-    if model._size:
-        fit = model._checked_fit(seed, draws=_FIT_DRAWS, tune=200, chains=2, progressbar=False)
+    if model.engine().size:
+        fit = fit_quietly(model, seed, draws=_FIT_DRAWS, tune=200, chains=2, progressbar=False)
         p_value = fit._model_checks()[0].value
     return xr.Dataset(
         {

@@ -1,7 +1,7 @@
 """Search over graphs and their colourings."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
@@ -55,17 +55,18 @@ class GraphSearch(Specification):
                 f"The table has {self.table.values.size:,} cells, and a search is limited to {MAX_CELLS:,}. "
                 "Pick fewer variables with variables= or table.margin()."
             )
-        self._cells = Cells(self.table, given)
+        self.cells = Cells(self.table, given)
         if len(self.table.variables) < 2:
             raise InputError("A search needs at least two variables.")
 
     title = "Search over graphs"
+    result_types: ClassVar = {"search": Search}
 
     def options(self) -> dict[str, Any]:
         groups = [list(group) for group in self.homologous]
         return {
             "homologous": groups or None,
-            "given": self._cells.given or None,
+            "given": self.cells.given or None,
             "prior_scale": self.prior_scale,
             "graph_prior": self.graph_prior,
         }
@@ -74,21 +75,18 @@ class GraphSearch(Specification):
         colours = "; ".join(", ".join(group) for group in self.homologous)
         return {
             "Graphs": f"all, with colours among {colours}" if colours else "all, with black edges only",
-            "Likelihood": self._cells.sampling_plan(),
+            "Likelihood": self.cells.sampling_plan(),
             "Prior": str(self.prior),
             "Prior on graphs": _GRAPH_PRIORS[self.graph_prior],
             "Evidence": "Laplace's method, corrected by sampling if it misjudges the best models",
         }
 
-    def _result_type(self, kind: str) -> type[Search]:
-        return {"search": Search}[kind]
-
-    def _code(self) -> str:
+    def code(self) -> str:
         return f"cb.search(table, {keywords(self.options())}"
 
     def space(self, prior: Prior | None = None) -> GraphSpace:
         """Give the graphs to search, under the search's own prior or another."""
-        return GraphSpace(self._cells, self.homologous, prior or self.prior, self.graph_prior)
+        return GraphSpace(self.cells, self.homologous, prior or self.prior, self.graph_prior)
 
     def _other_spaces(self) -> dict[str, GraphSpace]:
         priors = {"half as wide": self.prior.stretched(0.5), "twice as wide": self.prior.stretched(2)}
@@ -97,7 +95,7 @@ class GraphSearch(Specification):
 
     def run(self, method: str, max_steps: int, seed: int, executor: Any, progressbar: bool) -> Search:
         """Search, and warn if the walks disagree."""
-        space, cells = self.space(), len(self._cells)
+        space, cells = self.space(), len(self.cells)
         count = space.count()
         if method == "auto":
             routine = count <= 200_000 and count * cells * max(20, cells / 4) ** 2 <= _ROUTINE_EXHAUSTIVE
@@ -125,11 +123,11 @@ class GraphSearch(Specification):
                 ),
             }
         result = Search(self, xr.DataTree.from_dict(groups), Record(seed, settings))
-        result._warn_if_unreliable()
+        result.warn_if_unreliable()
         return result
 
     def _dataset(self, space: GraphSpace, found: Found, best: np.ndarray, steps: int) -> xr.Dataset:
-        cells, graphs, weights = self._cells, found.graphs, found.probabilities
+        cells, graphs, weights = self.cells, found.graphs, found.probabilities
         likeliest = np.argsort(-weights, kind="stable")
         averaged = likeliest[: min(20_000, np.searchsorted(weights[likeliest].cumsum(), 0.9999) + 1)]
         expected = np.zeros(len(cells))

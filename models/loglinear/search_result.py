@@ -111,7 +111,7 @@ class Search(Result["GraphSearch"]):
     @property
     def cell_probabilities(self) -> xr.DataArray:
         """Each model's cell probabilities at its posterior mode, averaged over the models."""
-        values = self.model._cells.spread(self._found["cell_probability"].to_numpy())
+        values = self.model.cells.spread(self._found["cell_probability"].to_numpy())
         return self.table.counts.copy(data=values).rename(None)
 
     def diagnose(self) -> Diagnosis:
@@ -262,8 +262,8 @@ class Search(Result["GraphSearch"]):
             tables["The probability that two edges share a colour"] = same.round(3).rename_axis("edge")
         return tables
 
-    def _code(self) -> str:
-        return f"found = {self.model._code()}, {keywords({**self.settings, 'random_seed': self.seed})})"
+    def code(self) -> str:
+        return f"found = {self.model.code()}, {keywords({**self.settings, 'random_seed': self.seed})})"
 
     def _repeat(self, progressbar: bool) -> Self:
         steps = self.settings.get("max_steps", 0)

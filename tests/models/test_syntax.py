@@ -9,7 +9,7 @@ import crossbayes as cb
 from crossbayes.models.implicative.statements import excluded_patterns
 
 TABLE = binary_table([9, 4, 3, 6, 2, 5, 4, 7])
-EVENTS = cb.Implicative(TABLE)._events
+EVENTS = cb.Implicative(TABLE).events
 PARSERS = {
     "formula": lambda text: cb.LogLinear(TABLE, text),
     "polynomial": lambda text: cb.DeFinetti(TABLE, text),

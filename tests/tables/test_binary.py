@@ -14,14 +14,14 @@ def test_the_positive_level_is_recognised_in_either_order(method, no, yes):
     model = method(cb.Table([[1, 2], [3, 4]], {"a": [yes, no], "b": [no, yes]}))
     assert model.positive == {"a": [str(yes)], "b": [str(yes)]}
     assert f"a = {yes}" in repr(model)
-    assert model._events.counts.tolist() == [3, 4, 1, 2]
+    assert model.events.counts.tolist() == [3, 4, 1, 2]
 
 
 def test_more_levels_are_refused_by_name_until_dichotomised(method):
     table = cb.read_table(INPUTS / "quantities_not_binary.csv")
     with pytest.raises(cb.InputError, match=r"'bread' has 4 levels.*positive="):
         method(table)
-    assert method(table, positive={"bread": [1, 2, 3]})._events.counts.tolist() == [1, 1, 1, 2]
+    assert method(table, positive={"bread": [1, 2, 3]}).events.counts.tolist() == [1, 1, 1, 2]
 
 
 def test_a_guess_is_told(method):

@@ -157,7 +157,7 @@ def test_the_fit_of_independence_is_the_product_of_margins_in_any_order(counts, 
     counts = np.reshape(counts, (3, 3))[list(order)]
     reference = stats.chi2_contingency(counts)
     for name in ("independence", "minors", "adjacent_minors"):
-        misfit = Misfit.of(cb.DeFinetti(table_of(counts), name)._potential)
+        misfit = Misfit.of(cb.DeFinetti(table_of(counts), name).potential)
         assert misfit.freedom == reference.dof
         np.testing.assert_allclose(misfit.expected, reference.expected_freq.ravel(), rtol=0.01, atol=0.01)
 
@@ -166,7 +166,7 @@ def test_the_fit_of_independence_is_the_product_of_margins_in_any_order(counts, 
     ("name", "freedom", "deviance"), [("quasi_symmetry", 3, 7.271), ("symmetry", 6, 19.249)]
 )
 def test_the_fit_has_the_log_linear_deviance(name, freedom, deviance):
-    misfit = Misfit.of(cb.DeFinetti(load("vision_women"), name)._potential)
+    misfit = Misfit.of(cb.DeFinetti(load("vision_women"), name).potential)
     assert misfit.tails[1] == pytest.approx(stats.chi2.sf(deviance, freedom), rel=0.01)
 
 

@@ -93,14 +93,14 @@ def test_the_kernel_is_the_pymc_model(coordinates):
     )
     table = groups([[3, 4, 5], [6, 1, 2], [2, 2, 7]], "abc")
     model = cb.DeFinetti(table, hypothesis, given="size", concentration=7)
-    tempered = kernel.Tempered(model._potential, model._cells.counts, "nuts")
+    tempered = kernel.Tempered(model.potential, model.cells.counts, "nuts")
     tempered.coordinates, shapes = coordinates, tempered.shapes
 
     def values_at(x):
         gammas, log_slopes = softplus_gammas(x)
         if coordinates == kernel.LOGS:
             gammas[:9], log_slopes[:9] = shapes * np.exp(x[:9] / np.sqrt(shapes)), x[:9] / np.sqrt(shapes)
-        parts = [split_sum(gammas[members], shapes[members].sum()) for members in model._cells.members]
+        parts = [split_sum(gammas[members], shapes[members].sum()) for members in model.cells.members]
         values = {f"p_{k}": shares for k, (shares, _) in enumerate(parts)}
         return values | {"weight_multiplier": gammas[9:] / 2}, log_slopes.sum() + sum(e for _, e in parts)
 
@@ -129,7 +129,7 @@ def test_lambda_without_a_closed_form_is_repeatable_and_has_its_error():
     )
     expected = integrate.quad(lambda s: (np.sqrt(s) - 1) ** 2 * (1 - abs(s - 1)), 0, 2, points=[1])[0]
     assert one.q_mean == other.q_mean
-    assert abs(one.q_mean - expected) < min(5 * one._potential.scale_and_error[1], 1e-3 * expected)
+    assert abs(one.q_mean - expected) < min(5 * one.potential.scale_and_error[1], 1e-3 * expected)
     assert "quasi-Monte Carlo" in one.facts()["λ"]
     assert "λ" not in rooted(1).facts()
 
@@ -190,7 +190,7 @@ def test_the_command_line_saves_a_fit_that_opens_and_repeats(flags):
     fit = cb.load("fit.nc")
     assert fit.rerun().exact
     assert ("weight_multiplier" in fit.idata["posterior"]) == (flags[0] == "homogeneity")
-    assert fit.model._potential.polynomials.has_roots == (flags[0] != "homogeneity")
+    assert fit.model.potential.polynomials.has_roots == (flags[0] != "homogeneity")
     assert fit.diagnose().ok
 
 

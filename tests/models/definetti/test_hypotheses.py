@@ -98,7 +98,7 @@ each_hypothesis = pytest.mark.parametrize(
 
 def relative_q(model, weights):
     return (
-        model._potential.q(model._cells.normalised(np.atleast_2d(weights.ravel()[model._cells.index])))
+        model.potential.q(model.cells.normalised(np.atleast_2d(weights.ravel()[model.cells.index])))
         / model.q_mean
     )
 
@@ -117,7 +117,7 @@ def test_lambda_is_the_mean_of_q_under_an_uneven_base(name, options, weights):
     rng = np.random.default_rng(1)
     base = rng.uniform(1, 4, weights.shape)
     model = cb.DeFinetti(blank(*weights.shape), name, base=base, **options)
-    values = model._potential.q(model._cells.normalised(rng.gamma(base.ravel(), size=(60_000, base.size))))
+    values = model.potential.q(model.cells.normalised(rng.gamma(base.ravel(), size=(60_000, base.size))))
     assert model.q_mean == pytest.approx(values.mean(), abs=4.5 * values.std() / np.sqrt(len(values)))
 
 
@@ -167,7 +167,7 @@ def test_sympy_text_and_sums_give_the_same_potential():
 def test_a_coloured_graph_and_a_matrix_can_be_the_hypothesis():
     table = load("gss_abortion")
     graph = cb.QuasiSymmetric(table, dict.fromkeys(ABORTION, "red") | {("rape", "death_penalty"): None})
-    for source, options in itertools.product([graph, graph._design.matrix.T], [{}, {"form": "log"}]):
+    for source, options in itertools.product([graph, graph.design.matrix.T], [{}, {"form": "log"}]):
         model = cb.DeFinetti(table, source, **options)
         assert relative_q(model, graph.mle().fitted.values) < 1e-16 * relative_q(model, table.values)
     assert len(cb.DeFinetti(table, graph).residuals) == graph.mle().df

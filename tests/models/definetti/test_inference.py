@@ -238,7 +238,7 @@ def test_the_kernel_is_the_pymc_model(coordinates, given):
         base=np.arange(1, 9) / 2,
         concentration=7,
     )
-    tempered = kernel.Tempered(model._potential, model._cells.counts, "nuts")
+    tempered = kernel.Tempered(model.potential, model.cells.counts, "nuts")
     tempered.coordinates, shapes = coordinates, tempered.shapes
 
     def values_at(x):
@@ -247,7 +247,7 @@ def test_the_kernel_is_the_pymc_model(coordinates, given):
             gammas, log_slopes = x**2 / 4, np.log(np.abs(x))
         if coordinates == kernel.LOGS:
             gammas, log_slopes = shapes * np.exp(x / np.sqrt(shapes)), x / np.sqrt(shapes)
-        parts = [split_sum(gammas[members], shapes[members].sum()) for members in model._cells.members]
+        parts = [split_sum(gammas[members], shapes[members].sum()) for members in model.cells.members]
         values = {f"p_{k}" if given else "p": shares for k, (shares, _) in enumerate(parts)}
         np.testing.assert_allclose(tempered.probabilities(x), np.concatenate(list(values.values())))
         return values, log_slopes.sum() + sum(extra for _, extra in parts)

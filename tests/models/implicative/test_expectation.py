@@ -45,7 +45,7 @@ def test_the_lowest_value_can_lie_inside_the_segment():
 
 def test_equation_14_is_near_the_posterior_mean_when_margins_are_large():
     model, rng = cb.Implicative(load("religion")), np.random.default_rng(0)
-    shapes = model._events.counts + np.eye(16)
+    shapes = model.events.counts + np.eye(16)
     means = np.array([index(rng.standard_gamma(a, (10_000, 16))).mean(axis=0) for a in shapes])
     found = model.expectations()
     np.testing.assert_allclose(1 - found["lower_expectation"], 1 - means.min(axis=0), rtol=0.01, atol=0.015)

@@ -14,7 +14,7 @@ DEGREES = st.sampled_from([0, 0.25, 0.5, 0.9, 1])
 
 
 def excluded(model, statement):
-    return set(model._events.labels(excluded_patterns(statement or "true", model._events)))
+    return set(model.events.labels(excluded_patterns(statement or "true", model.events)))
 
 
 def in_words(statement):

@@ -29,7 +29,7 @@ def test_shares_are_of_the_cases_that_structural_zeros_leave():
 
     linksets, beta = fit.model._story.linksets, fit._draws["beta"][0]
     fired = np.random.default_rng(0).random((200_000, len(beta))) < beta
-    kept = fired[fit.model._events.admissible[np.bitwise_or.reduce(fired * linksets, axis=1)]]
+    kept = fired[fit.model.events.admissible[np.bitwise_or.reduce(fired * linksets, axis=1)]]
     chosen = linksets & 0b1001 == 0b1001
     assert fit._share_of_cases(chosen)[0] == pytest.approx(kept[:, chosen].any(axis=1).mean(), abs=0.005)
 

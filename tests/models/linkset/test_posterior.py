@@ -25,7 +25,7 @@ WITH_ZERO = binary_table(SMALL.values, structural_zeros=[{"a": "no", "b": "yes",
 @pytest.mark.parametrize("options", [{}, {"max_order": 2}, {"prior": (0.7, 3)}])
 def test_the_kernel_is_the_pymc_model(table, options):
     model = cb.Linkset(table, **options)
-    posterior = kernel.posterior(model._cells, model._story.linksets, model._story.beta_prior)
+    posterior = kernel.posterior(model.cells, model._story.linksets, model._story.beta_prior)
 
     def values_at(x):
         gammas, log_slopes = softplus_gammas(x)
@@ -45,7 +45,7 @@ def test_the_kernel_is_the_pymc_model(table, options):
         return values, extra
 
     assert_kernel_is_the_model(
-        posterior.density, model.build(), values_at, normalised=-model._cells.log_coefficient
+        posterior.density, model.build(), values_at, normalised=-model.cells.log_coefficient
     )
 
 
@@ -168,7 +168,7 @@ def test_signed_nuts_agrees_with_exact_draws():
     )
     means = exact.idata["posterior"]["p"].mean(["chain", "draw"])
     np.testing.assert_allclose(
-        means, (exact.model._cells.counts + 0.5) / 1532, atol=4.5 * 0.012 / np.sqrt(4000)
+        means, (exact.model.cells.counts + 0.5) / 1532, atol=4.5 * 0.012 / np.sqrt(4000)
     )
 
 

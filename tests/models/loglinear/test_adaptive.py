@@ -43,7 +43,7 @@ def test_the_kernel_is_the_pymc_model(fixed):
     rng = np.random.default_rng(0)
     points = density.position(2 * rng.standard_normal((3, len(density.centre))))
     for x, value, gradient in zip(points, *density.evaluate(points), strict=True):
-        assert value + model._cells.log_coefficient == pytest.approx(expected(x), abs=1e-6)
+        assert value + model.cells.log_coefficient == pytest.approx(expected(x), abs=1e-6)
         step = 1e-5 * rng.standard_normal(len(x))
         assert gradient @ step == pytest.approx((expected(x + step) - expected(x - step)) / 2, rel=1e-4)
 

@@ -45,12 +45,12 @@ def space_by_definition(edges):
 
 def distance_from_the_subgraph(model, onto):
     """How far the log of a random member's margin lies from the space of the induced subgraph."""
-    basis = model._design.basis
+    basis = model.design.basis
     member = np.exp(basis @ np.random.default_rng(0).normal(0, 0.3, basis.shape[1])).reshape(
         model.table.shape
     )
     others = tuple(axis for axis, name in enumerate(model.table.variables) if name not in onto)
-    logs, space = np.log(member.sum(others)).ravel(), model.margin(*onto)._design.matrix
+    logs, space = np.log(member.sum(others)).ravel(), model.margin(*onto).design.matrix
     return np.abs(logs - space @ np.linalg.lstsq(space, logs)[0]).max()
 
 
@@ -58,7 +58,7 @@ def distance_from_the_subgraph(model, onto):
 def test_the_model_is_the_space_that_definition_1_describes(edges):
     model, space = cb.QuasiSymmetric(TABLE, edges), space_by_definition(edges)
     assert model.mle().n_parameters == space.shape[1]
-    np.testing.assert_allclose(space @ space.T @ model._design.basis, model._design.basis, atol=1e-8)
+    np.testing.assert_allclose(space @ space.T @ model.design.basis, model.design.basis, atol=1e-8)
 
 
 @given(

@@ -237,7 +237,7 @@ def test_the_kernel_is_the_pymc_model(given):
     model = cb.LogLinear(
         load("gss_policy").margin("old", "gender"), "old*gender", given=given, prior_scale=0.7
     )
-    intercept = np.zeros(len(model._cells.members))
+    intercept = np.zeros(len(model.cells.members))
     assert_kernel_is_the_model(
         model._density(), model.build(), lambda x: ({"beta": x, "intercept": intercept}, 0)
     )
@@ -245,7 +245,7 @@ def test_the_kernel_is_the_pymc_model(given):
         model._density(),
         model.build(conditional=True),
         lambda x: ({"beta": x}, 0),
-        normalised=-model._cells.log_coefficient,
+        normalised=-model.cells.log_coefficient,
     )
 
 
