@@ -22,7 +22,7 @@ def _ten_items():
     from crossbayes.models.linkset import kernel
 
     model = cb.Linkset(table("nltcs").margin(*(f"x{k}" for k in range(1, 11))))
-    posterior = kernel.posterior(model.cells, model._story.linksets, None)
+    posterior = kernel.posterior(model.cells, model.engine().linksets, None)
     return model, posterior, posterior.density.position(np.random.default_rng(0).standard_normal((1, 1033)))
 
 
@@ -122,7 +122,7 @@ def linkset_gradient():
     cells, rates = model.cells, posterior.rates(point)
     return {
         "seconds": seconds,
-        "likelihood": cells.log_likelihood(model._probabilities({"rate": rates}, None))[0]
+        "likelihood": cells.log_likelihood(model.engine().probabilities({"rate": rates}, None))[0]
         - cells.log_coefficient,
     }
 

@@ -56,6 +56,16 @@ def unreliable_allowed():
         yield
 
 
+def uniform_association(table):
+    """A user's own model of a two-way table."""
+    import pymc as pm
+
+    first, second = table.variables
+    scores = np.outer(*(np.arange(size) - (size - 1) / 2 for size in table.shape))
+    rows, columns = pm.Normal("row", dims=first), pm.Normal("column", dims=second)
+    return rows[:, None] + columns + pm.Normal("slope") * scores
+
+
 MODELS = {
     "implicative": lambda: cb.Implicative(load("religion")),
     "definetti": lambda: cb.DeFinetti(load("pearson"), "homogeneity", given="sample", concentration=3),
@@ -66,6 +76,7 @@ MODELS = {
     ),
     "loglinear": lambda: cb.LogLinear(load("vision_women"), "quasi_symmetry"),
     "adaptive": lambda: cb.LogLinear(load("religion"), ".^2", prior_scale="adaptive"),
+    "custom": lambda: cb.Custom(load("gss_policy").margin("old", "environment"), uniform_association),
 }
 
 

@@ -26,10 +26,11 @@ _NOT_THIS_TABLE = "The PyMC model does not observe this table's counts"
 
 def _by_cell(tensor: Any, shape: tuple[int, ...], model: pm.Model, cells: Cells) -> Any | None:
     """Give a tensor with one entry for each admissible cell, or None if its shape does not allow that."""
-    if (built := observation(model)) and shape == (len(built.cells),):
-        # A built-in model may hold the levels in an order of its own.
-        if (positions := cells.positions_in(built.cells, same_counts=False)) is not None:
-            return tensor[positions]
+    built = observation(model)
+    # A built-in model may hold the levels in an order of its own.
+    positions = cells.positions_in(built.cells, same_counts=False) if built else None
+    if positions is not None and shape == positions.shape:
+        return tensor[positions]
     if shape in (cells.table.shape, (cells.table.values.size,)):
         return tensor.ravel()[cells.index]
     if shape == (len(cells),) or (
@@ -101,9 +102,10 @@ class FromModel(Builder):
         if not any(np.allclose(found, wanted - less, 1e-9, 1e-5) for less in (0, cells.log_coefficient)):
             raise InputError(
                 f"{_NOT_THIS_TABLE} with the probabilities {self._name!r}: the log likelihood of "
-                f"{listing(rv.name for rv in observed)} is {found[0]:,.2f} at a point where {cells.sampling_plan()}, "
-                f"gives {wanted[0]:,.2f}. Check the observed counts and their order, and that given= names the "
-                "margins which the model fixes. Other data belong in a pm.Potential."
+                f"{listing(rv.name for rv in observed)} is {found[0]:,.2f} at a point where it should be "
+                f"{wanted[0]:,.2f}, for {cells.sampling_plan()}. Check the observed counts and their order, "
+                "and that given= names the margins which the model fixes. Other data belong in a "
+                "pm.Potential."
             )
         return draws[self._name].shape == shares.shape and np.allclose(draws[self._name], shares, 1e-9, 0)
 

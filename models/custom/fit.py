@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 
 class CustomFit(Fit["Custom"]):
-    """The posterior of `Custom`. It holds all the model's variables. Plots: "estimates", "trace", "predictive"."""
+    """The posterior of `Custom`. It holds all the model's variables.
+
+    Plots: "estimates", "trace" and "predictive".
+    """
 
     def _complete(self) -> None:
         # Kept with the draws, so that a saved fit can be checked without the user's code.

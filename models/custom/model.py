@@ -158,7 +158,7 @@ class Custom(Model[CustomFit]):
         if self._builder is None:
             raise InputError(
                 "A saved custom fit holds no code, and this needs the model itself. In Python, pass your "
-                "function or PyMC model to fit.rerun(), as in fit.rerun(model=log_weights); its .result has all."
+                "function or PyMC model, as in fit.rerun(model=log_weights), and go on with its .result."
             )
         return self._builder
 

@@ -54,7 +54,7 @@ def test_sampling_the_pymc_model_itself_gives_the_same_posterior(name):
     # PyMC's own coordinates may diverge now and then where the kernel's do not; the means must still agree.
     with unreliable_allowed():
         by_pymc = MODELS[name]().fit(sampler="pymc", random_seed=1)
-    for variable in fit.model._parameters:
+    for variable in fit.engine.parameters:
         assert_means_agree(
             fit.idata["posterior"][variable].values, by_pymc.idata["posterior"][variable].values
         )

@@ -33,7 +33,7 @@ def assert_survives(result):
 def test_every_model_survives_with_all_its_groups_and_reruns_exactly(name):
     fit = MODELS[name]().fit(random_seed=5)
     fit.add_groups()
-    assert assert_survives(fit).rerun().exact
+    assert assert_survives(fit).rerun(*[fit.model] * (name == "custom")).exact
     assert len(az.summary(az.from_netcdf("result.nc"))) > 0
 
 

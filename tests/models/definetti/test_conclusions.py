@@ -172,4 +172,4 @@ def test_the_fit_has_the_log_linear_deviance(name, freedom, deviance):
 
 def test_the_fit_takes_the_likelier_piece_of_a_hypothesis():
     model = cb.DeFinetti(binary_table([30, 70]), "(p[yes] - 0.6) * (p[yes] - 0.8)")
-    np.testing.assert_allclose(Misfit.of(model._potential).expected, [40, 60], rtol=1e-3)
+    np.testing.assert_allclose(Misfit.of(model.potential).expected, [40, 60], rtol=1e-3)

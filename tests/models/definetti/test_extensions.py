@@ -200,4 +200,4 @@ def test_a_point_whose_particles_must_jump_to_another_pooling_is_unreliable():
     with pytest.warns(cb.ReliabilityWarning):
         curve = model.bayes_factors([10, 1e7], particles=256, target_error=1, random_seed=1)
     assert curve.summary()["reliable"].tolist() == [True, False]
-    assert modes.particles_may_miss_a_mode(model.with_concentration(1e7), 1)
+    assert modes.particles_may_miss_a_mode(model.potential, model.cells.counts, 1e7, 1)

@@ -27,7 +27,7 @@ def test_shares_are_of_the_cases_that_structural_zeros_leave():
     assert float(shares["survived=No, class_3rd"]) == pytest.approx(21.4, abs=0.25)
     assert float(shares["survived=No, sex=Male, class_3rd"]) == pytest.approx(13.6, abs=0.25)
 
-    linksets, beta = fit.model._story.linksets, fit._draws["beta"][0]
+    linksets, beta = fit.model.engine().linksets, fit._draws["beta"][0]
     fired = np.random.default_rng(0).random((200_000, len(beta))) < beta
     kept = fired[fit.model.events.admissible[np.bitwise_or.reduce(fired * linksets, axis=1)]]
     chosen = linksets & 0b1001 == 0b1001

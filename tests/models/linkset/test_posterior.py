@@ -25,7 +25,7 @@ WITH_ZERO = binary_table(SMALL.values, structural_zeros=[{"a": "no", "b": "yes",
 @pytest.mark.parametrize("options", [{}, {"max_order": 2}, {"prior": (0.7, 3)}])
 def test_the_kernel_is_the_pymc_model(table, options):
     model = cb.Linkset(table, **options)
-    posterior = kernel.posterior(model.cells, model._story.linksets, model._story.beta_prior)
+    posterior = kernel.posterior(model.cells, model.engine().linksets, model.engine().beta_prior)
 
     def values_at(x):
         gammas, log_slopes = softplus_gammas(x)

@@ -33,12 +33,12 @@ def mental_health():
 @pytest.mark.parametrize("fixed", [None, "gender"])
 def test_the_kernel_is_the_pymc_model(fixed):
     model = adaptive(load("gss_policy").margin("old", "environment", "gender"), given=fixed)
-    density, built = model._density(), model.build(conditional=True)
+    density, built = model.engine().whitening().density(), model.build(conditional=True)
     logp = built.compile_logp(mode="FAST_COMPILE")
 
     def expected(x):
-        logs = x[model._size :] + np.log(model._scales.median_sizes)
-        return float(logp({"beta_whitened__": x[: model._size], "term_size_log__": logs}))
+        logs = x[model.engine().size :] + np.log(model.engine().scales.median_sizes)
+        return float(logp({"beta_whitened__": x[: model.engine().size], "term_size_log__": logs}))
 
     rng = np.random.default_rng(0)
     points = density.position(2 * rng.standard_normal((3, len(density.centre))))

@@ -239,10 +239,12 @@ def test_the_kernel_is_the_pymc_model(given):
     )
     intercept = np.zeros(len(model.cells.members))
     assert_kernel_is_the_model(
-        model._density(), model.build(), lambda x: ({"beta": x, "intercept": intercept}, 0)
+        model.engine().whitening().density(),
+        model.build(),
+        lambda x: ({"beta": x, "intercept": intercept}, 0),
     )
     assert_kernel_is_the_model(
-        model._density(),
+        model.engine().whitening().density(),
         model.build(conditional=True),
         lambda x: ({"beta": x}, 0),
         normalised=-model.cells.log_coefficient,
