@@ -3,13 +3,22 @@
 import sys
 
 import accuracy
+import evidence
 import size
 import speed
 from harness import Unavailable
 
 JOBS = {
     job.__name__: job
-    for job in [*speed.JOBS, size.large, size.growth, size.demo, accuracy.references, accuracy.coverage]
+    for job in [
+        *speed.JOBS,
+        size.large,
+        size.growth,
+        size.demo,
+        accuracy.references,
+        accuracy.coverage,
+        evidence.evidence,
+    ]
 }
 
 
