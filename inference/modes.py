@@ -166,7 +166,9 @@ def is_stranded(family: Family, beta: float, heaviest: Mode) -> bool:
     return bool(rough_shares([_polished(family.at(beta), point, height), heaviest])[0] < _OUTWEIGHED)
 
 
-def find_modes(family: Family, beta: float, starts: Callable[[int], np.ndarray]) -> tuple[list[Mode], bool]:
+def find_modes(
+    family: Family, beta: float, starts: Callable[[int], np.ndarray], count: int = _STARTS
+) -> tuple[list[Mode], bool]:
     """Climb from scattered points, in rounds, until a round adds no mode that matters.
 
     Give the modes, heaviest first, and whether the search came to that end. ``starts(count)`` draws points.
@@ -178,7 +180,7 @@ def find_modes(family: Family, beta: float, starts: Callable[[int], np.ndarray])
         # A mode may not exist at a low β, so the climbs begin at β's of every size.
         first_betas = itertools.cycle(np.geomspace(gentle, beta, 5))
         ends = [
-            _climbed(family, x, first, beta) for x, first in zip(starts(_STARTS), first_betas, strict=False)
+            _climbed(family, x, first, beta) for x, first in zip(starts(count), first_betas, strict=False)
         ]
         known = len(modes)
         if not known:

@@ -22,6 +22,7 @@ from crossbayes.inference.tempering import Climb, ParticleLadder
 from crossbayes.tables.errors import InputError, warn
 
 _PARTICLES = 256
+_SEARCH_BUDGET = 2e6  # starts × the cost of a gradient: a small model can afford to look for narrow basins
 _NEARLY_NORMAL = 0.3  # the error of importance sampling below which tempering can start from the normal
 _POSTERIOR: tuple[Term, ...] = ("factor", "likelihood")
 
@@ -46,7 +47,7 @@ def _modes(bridge: Bridge, family: Family, seed: int, hints: Draws | None = None
             points[::2] += rng.standard_normal(points[::2].shape)
         return points if hints is None else np.vstack([bridge.points(hints), points])[:count]
 
-    modes, finished = find_modes(family, 1.0, starts)
+    modes, finished = find_modes(family, 1.0, starts, int(np.clip(_SEARCH_BUDGET / family.cost, 32, 512)))
     if not modes or modes[0].height < -MAX_ENERGY / 2:
         raise InputError(
             "The model gives the data no probability at any value of its parameters that was tried. Look for "

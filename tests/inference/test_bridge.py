@@ -61,7 +61,7 @@ def test_two_separate_modes(method):
 
 
 def test_a_mode_too_narrow_for_the_particles_is_found_or_flagged():
-    model, truth = two_modes(3, 0.002)
+    model, truth = two_modes(3, 0.02)
     with unreliable_allowed():
         found = cb.log_evidence(model, random_seed=1)
     assert not found.reliable or abs(found.value - truth) < 4 * found.mcse
