@@ -10,6 +10,7 @@ from crossbayes.diagnostics.ranks import Calibration, fractional_ranks
 from crossbayes.inference.parallel import run_tasks
 from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import child_seed, resolve_seed, stream
+from crossbayes.models.base.draws import FlatDraws
 from crossbayes.models.base.fitting import fit_quietly
 from crossbayes.models.base.model import Model
 from crossbayes.models.base.record import versions
@@ -33,8 +34,9 @@ def _replicate(
     except InputError as error:
         raise InputError(f"While a table simulated from the prior was being fitted: {error}") from error
     # Well-spaced draws are nearly independent, which uniform ranks need.
-    spaced = np.linspace(0, fit._count - 1, min(_RANK_DRAWS, fit._count)).astype(int)
-    drawn = fit.engine.probabilities({name: values[spaced] for name, values in fit._draws.items()}, rng)
+    draws = FlatDraws(fit.idata["posterior"])
+    spaced = np.linspace(0, draws.count - 1, min(_RANK_DRAWS, draws.count)).astype(int)
+    drawn = fit.engine.probabilities({name: values[spaced] for name, values in draws.items()}, rng)
     both = np.vstack([truth, drawn])
     # The log likelihood catches a posterior that ignores the data, which the cells alone would pass.
     quantities = np.column_stack([both[:, ranked], twin.cells.log_likelihood(both)])

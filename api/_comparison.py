@@ -11,6 +11,7 @@ from crossbayes.inference.seeds import child_seed, resolve_seed
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.model import Model
 from crossbayes.models.base.record import versions
+from crossbayes.models.loglinear.mle import estimate
 from crossbayes.tables.errors import InputError, one_of, positive_number, warn
 
 
@@ -41,8 +42,8 @@ def _row(model: Any, fit: Fit, scales: Sequence[float], seed: int, options: dict
     row["reliable"] = evidence.reliable and fit.computation_checks().ok
     if not hasattr(model, "with_prior_scale"):
         return row | {"deviance": np.nan, "df": np.nan} | dict.fromkeys([*scales, "adaptive"], evidence.value)
-    mle = model._mle()
-    for name, other in model._under_other_priors(scales).items():
+    mle = estimate(model.design, model.cells)
+    for name, other in model.under_other_priors(scales).items():
         found = evidence if other is model else other.log_evidence(random_seed=seed, **options)
         row |= {name: found.value, f"{name}_mcse": found.mcse}
     return row | {"deviance": mle.deviance, "df": mle.df}

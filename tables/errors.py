@@ -71,7 +71,7 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {listing(known, 24) or 'nothing'}.")
 
 
-def one_of(kind: str, value: Any, choices: Iterable[str]) -> str:
+def one_of(kind: str, value: object, choices: Iterable[str]) -> str:
     """Return ``value`` if it is among ``choices``."""
     known = list(choices)
     if not isinstance(value, str) or value not in known:

@@ -14,3 +14,10 @@ type Label = str | int | float | bool
 type Names = str | Sequence[str]
 type TableLike = "Table | pd.DataFrame | pd.Series | xr.DataArray | np.ndarray | Mapping | Sequence"
 """A `Table`, or what `as_table` makes one from."""
+type Labels = Label | Sequence[Label]
+type Positive = Labels | Mapping[str, Labels]
+"""The level that counts as "happened": the same for all variables, or by variable."""
+type StructuralZeros = "str | Mapping[str, Labels] | Sequence[Mapping[str, Labels]] | np.ndarray"
+"""The word "diagonal", partial cells such as ``{"class": "Crew", "age": "Child"}``, or a boolean array."""
+type Homologous = Sequence[str] | Sequence[Sequence[str]]
+"""Groups of variables that share one set of labels. A flat list is one group."""

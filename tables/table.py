@@ -2,15 +2,17 @@
 
 import html
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from crossbayes.tables.counts import checked_counts
 from crossbayes.tables.errors import InputError, listing, one_of, unknown
+from crossbayes.tables.kinds import Homologous, Label, Labels, StructuralZeros
 from crossbayes.tables.labels import as_label, as_list, distinct_labels, unused_name
 from crossbayes.tables.limits import check_size
 
@@ -69,11 +71,11 @@ class Table:
 
     def __init__(
         self,
-        counts: Any,
-        levels: Mapping[str, Sequence[Any]],
+        counts: ArrayLike,
+        levels: Mapping[str, Sequence[Label]],
         *,
-        structural_zeros: Any = None,
-        homologous: Any = None,
+        structural_zeros: StructuralZeros | None = None,
+        homologous: Homologous | None = None,
         notices: Sequence[str] = (),
         name: str | None = None,
         credit: str | None = None,
@@ -123,15 +125,15 @@ class Table:
     def _count_name(self) -> str:
         return unused_name("count", self.variables)
 
-    def axis(self, variable: Any) -> int:
+    def axis(self, variable: Label) -> int:
         """Give the position of a variable, or an error that suggests the nearest name."""
         return self.variables.index(one_of("variable", as_label(variable), self.variables))
 
-    def axes(self, variables: Any) -> list[int]:
+    def axes(self, variables: Label | Iterable[Label]) -> list[int]:
         """Give the positions of one variable or several."""
         return [self.axis(variable) for variable in distinct_labels(variables, "the list of variables")]
 
-    def level_index(self, variable: str, label: Any) -> int:
+    def level_index(self, variable: str, label: Label) -> int:
         """Give the position of a label among a variable's levels."""
         labels = self._levels[self.variables[self.axis(variable)]]
         if as_label(label) not in labels:
@@ -190,7 +192,9 @@ class Table:
             chosen[self.axis(variable)] = [self.level_index(variable, label) for label in wanted]
         return chosen
 
-    def derive(self, counts: Any, levels: Mapping[str, Sequence[str]], admissible: np.ndarray) -> "Table":
+    def derive(
+        self, counts: ArrayLike, levels: Mapping[str, Sequence[str]], admissible: np.ndarray
+    ) -> "Table":
         """Make a table of other counts that keeps this one's notices, credit and surviving groups."""
         groups = [[v for v in group if v in levels] for group in self.homologous]
         derived = Table(
@@ -223,7 +227,7 @@ class Table:
             np.asarray(np.moveaxis(self.admissible, kept, front).any(axis=rest)),
         )
 
-    def where(self, selection: Mapping[str, Any]) -> "Table":
+    def where(self, selection: Mapping[str, Labels]) -> "Table":
         """Keep some levels. One label drops the variable; a list of labels keeps it.
 
         Examples
@@ -247,7 +251,7 @@ class Table:
             self.values[block].squeeze(dropped), levels, self.admissible[block].squeeze(dropped)
         )
 
-    def indicators(self, variable: str, *, reference: Any = None) -> "Table":
+    def indicators(self, variable: str, *, reference: Label | None = None) -> "Table":
         """Replace a variable by no/yes indicators of its levels, which exclude one another.
 
         Parameters

@@ -16,6 +16,7 @@ from crossbayes.diagnostics.sensitivity import sensitivity_check
 from crossbayes.inference.dirichlet import TINY
 from crossbayes.inference.seeds import stream
 from crossbayes.inference.settings import Draws
+from crossbayes.models.base.draws import FlatDraws
 from crossbayes.models.base.engine import ROUTINE_VALUES, Engine
 from crossbayes.models.base.findings import general_findings
 from crossbayes.models.base.intervals import Interval
@@ -32,11 +33,6 @@ if TYPE_CHECKING:
     from crossbayes.models.base.model import Model
 
 GROUPS = ("prior", "prior_predictive", "posterior_predictive", "log_likelihood", "log_prior")
-
-
-def flat_draws(dataset: Any) -> Draws:
-    """Give each variable with one row a draw, chain after chain."""
-    return {str(name): v.to_numpy().reshape(-1, *v.shape[2:]) for name, v in dataset.data_vars.items()}
 
 
 class Fit[M: "Model"](Result[M]):
@@ -82,7 +78,7 @@ class Fit[M: "Model"](Result[M]):
             if name not in posterior
         }
         if lacking:
-            idata["posterior"] = posterior.assign(fit.engine.dataset(lacking, fit._shape[0]))
+            idata["posterior"] = posterior.assign(fit.engine.dataset(lacking, fit._draws.shape[0]))
         return fit
 
     @functools.cached_property
@@ -111,8 +107,8 @@ class Fit[M: "Model"](Result[M]):
 
     def findings(self, *, ci_prob: float | None = None) -> list[str]:
         """Say whether the model fits, and give the estimates of its variables that have few values."""
-        sizes = {str(name): v.size // self._count for name, v in self._reported().data_vars.items()}
-        fits, summary = Diagnosis(self._model_checks()).model_ok, Fit.summary(self, ci_prob=ci_prob)
+        sizes = {str(name): v.size // self._draws.count for name, v in self._reported().data_vars.items()}
+        fits, summary = Diagnosis(self.model_checks()).model_ok, Fit.summary(self, ci_prob=ci_prob)
         return general_findings(summary, sizes, Interval.of(ci_prob), fits, self._modes)
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
@@ -142,35 +138,26 @@ class Fit[M: "Model"](Result[M]):
         >>> cb.LogLinear(cb.datasets.load("pearson"), "saturated").fit(random_seed=1).cell_draws().dims
         ('chain', 'draw', 'sample', 'outcome')
         """
-        self.engine.check_per_cell(self._count, "cell_draws()")
+        self.engine.check_per_cell(self._draws.count, "cell_draws()")
         cells = self.model.cells
         values = cells.spread(np.concatenate([p for _, p in self._blocks(self._draws)]))
-        coords: dict[str, Any] = dict(zip(("chain", "draw"), map(np.arange, self._shape), strict=True))
+        coords: dict[str, Any] = dict(zip(("chain", "draw"), map(np.arange, self._draws.shape), strict=True))
         for axis, (variable, labels) in enumerate(cells.table.levels.items(), 1):
             if set(labels) == set(own := self.table.levels[variable]):
                 values, labels = values.take([labels.index(label) for label in own], axis), own
             taken = [*coords, *self.table.variables] if variable in coords else []
             coords[unused_name(variable, taken)] = np.array(labels)
-        return xr.DataArray(values.reshape(*self._shape, *values.shape[1:]), coords, list(coords), name="p")
+        return xr.DataArray(
+            values.reshape(*self._draws.shape, *values.shape[1:]), coords, list(coords), name="p"
+        )
 
     @property
     def _modes(self) -> xr.Dataset | None:
         return self.idata["modes"].to_dataset() if "modes" in self.idata.children else None
 
     @property
-    def _draws(self) -> Draws:
-        return flat_draws(self.idata["posterior"])
-
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return self.idata["posterior"].sizes["chain"], self.idata["posterior"].sizes["draw"]
-
-    @property
-    def _count(self) -> int:
-        return self._shape[0] * self._shape[1]
-
-    def _by_chain(self, values: np.ndarray) -> np.ndarray:
-        return values.reshape(*self._shape, -1)
+    def _draws(self) -> FlatDraws:
+        return FlatDraws(self.idata["posterior"])
 
     def _checked(self) -> xr.Dataset:
         """Give the variables whose mixing is checked."""
@@ -182,7 +169,7 @@ class Fit[M: "Model"](Result[M]):
 
     def _complete(self) -> None:
         """Add what a new fit holds besides its draws."""
-        if self._count * len(self.model.cells) <= ROUTINE_VALUES:
+        if self._draws.count * len(self.model.cells) <= ROUTINE_VALUES:
             self.add_groups("posterior_predictive")
 
     def _blocks(self, draws: Draws) -> Iterator[tuple[Draws, np.ndarray]]:
@@ -195,17 +182,17 @@ class Fit[M: "Model"](Result[M]):
 
     def _predictive(self, draws: Draws, group: str) -> Draws:
         cells, rng = self.model.cells, stream(self.seed, group)
-        self.engine.check_per_cell(self._count, group)
+        self.engine.check_per_cell(self._draws.count, group)
         return {"counts": np.concatenate([cells.simulate(p, rng) for _, p in self._blocks(draws)])}
 
     def _group(self, group: str) -> xr.Dataset:
-        engine, chains = self.engine, self._shape[0]
+        engine, chains = self.engine, self._draws.shape[0]
         if group == "prior":
-            draws = engine.prior(self._count, stream(self.seed, "prior"))
+            draws = engine.prior(self._draws.count, stream(self.seed, "prior"))
             return engine.dataset(draws | engine.derived(draws, stream(self.seed, "prior", "derived")), 1)
         if group == "prior_predictive":
             self.add_groups("prior")
-            return engine.dataset(self._predictive(flat_draws(self.idata["prior"]), group), 1)
+            return engine.dataset(self._predictive(FlatDraws(self.idata["prior"]), group), 1)
         if group == "posterior_predictive":
             return engine.dataset(self._predictive(self._draws, group), chains)
         if group == "log_prior":
@@ -238,14 +225,15 @@ class Fit[M: "Model"](Result[M]):
     def _replicates(self) -> tuple[np.ndarray, np.ndarray]:
         """Tables drawn from the fit and their expected counts, for a spread of the draws."""
         cells = self.model.cells
-        count = min(self._count, 2_000, max(100, ROUTINE_VALUES // len(cells)))
-        chosen = np.linspace(0, self._count - 1, count).astype(int)
+        count = min(self._draws.count, 2_000, max(100, ROUTINE_VALUES // len(cells)))
+        chosen = np.linspace(0, self._draws.count - 1, count).astype(int)
         probabilities = np.concatenate(
             [p for _, p in self._blocks({k: v[chosen] for k, v in self._draws.items()})]
         )
         return cells.simulate(probabilities, stream(self.seed, "check")), probabilities * cells.sizes
 
-    def _model_checks(self) -> list[Check]:
+    def model_checks(self) -> list[Check]:
+        """Check the fit to the data, against tables drawn from the posterior."""
         return [deviance_check(self.model.cells.counts, *self._replicates, self._misfit_advice)]
 
     def computation_checks(self) -> Diagnosis:
@@ -277,7 +265,7 @@ class Fit[M: "Model"](Result[M]):
             prior = Check("prior_sensitivity", "prior", None, np.nan, "Not checked: the table is too large.")
         else:
             prior = sensitivity_check(headline, self._log_chosen_prior(), self._prior_advice)
-        return Diagnosis([*self.computation_checks(), *self._model_checks(), prior])
+        return Diagnosis([*self.computation_checks(), *self.model_checks(), prior])
 
     def _log_chosen_prior(self) -> np.ndarray:
         return self.engine.log_chosen_prior(self._draws)
@@ -289,7 +277,7 @@ class Fit[M: "Model"](Result[M]):
         logs = np.concatenate(
             [np.log(np.maximum(p[:, occupied], TINY)) for _, p in self._blocks(self._draws)]
         )
-        elpd, pareto_k = smoothed_loo(self._by_chain(logs))
+        elpd, pareto_k = smoothed_loo(self._draws.by_chain(logs))
         return {"elpd": elpd, "lpd": logsumexp(logs, axis=0) - np.log(len(logs)), "pareto_k": pareto_k}
 
     def loo(self, *, by_case: bool = False) -> "Loo":
@@ -317,7 +305,9 @@ class Fit[M: "Model"](Result[M]):
         occupied = np.flatnonzero(counts)
         labels = pd.Index(self.engine.cell_labels, name=self.engine.cell_dim)[occupied]
         record = loo_record(
-            pd.DataFrame({"n": counts[occupied], **self._cell_loo(occupied)}, labels), self._count, by_case
+            pd.DataFrame({"n": counts[occupied], **self._cell_loo(occupied)}, labels),
+            self._draws.count,
+            by_case,
         )
         if record.warning:
             doubtful = record.cells["pareto_k"] > record.good_k

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -35,7 +35,7 @@ class Rerun:
     agrees: bool
     exact: bool
     message: str
-    result: Any
+    result: "Result"
 
     def __repr__(self) -> str:
         return self.message
@@ -119,7 +119,7 @@ class Result[S: Specification](ABC):
         if not (checks := self.computation_checks()).ok:
             warn(f"{self.title}: {checks.verdict()}")
 
-    def plot(self, kind: str | None = None, **options: Any) -> "Figure":
+    def plot(self, kind: str | None = None, **options: object) -> "Figure":
         """Draw the method's main plot, or another by name. An unknown name lists the choices.
 
         Parameters
@@ -136,7 +136,7 @@ class Result[S: Specification](ABC):
         plots = self._plots(**options)
         return plots[next(iter(plots)) if kind is None else one_of("kind of plot", kind, plots)][1]()
 
-    def section(self, **options: Any) -> Section:
+    def section(self, **options: object) -> Section:
         """Give all that a report says of this result."""
         plots = self._plots(**options)
         return Section(
@@ -156,7 +156,7 @@ class Result[S: Specification](ABC):
             versions=self.versions,
         )
 
-    def report(self, path: str | os.PathLike[str], **options: Any) -> Path:
+    def report(self, path: str | os.PathLike[str], **options: object) -> Path:
         """Write one self-contained HTML file: findings, data, model, plots, checks and code.
 
         Parameters

@@ -24,7 +24,7 @@ def defined(name: str) -> "type[Specification]":
     return _DEFINED[name]
 
 
-def keywords(options: Mapping[str, Any]) -> str:
+def keywords(options: Mapping[str, object]) -> str:
     """Write options as Python keyword arguments, leaving out those that are None."""
     return ", ".join(f"{name}={value!r}" for name, value in options.items() if value is not None)
 
@@ -68,7 +68,7 @@ class Specification(ABC):
         """A few words that name the analysis."""
 
     @abstractmethod
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, object]:
         """Give the keyword arguments that, with the table, make this again."""
 
     @abstractmethod
@@ -76,7 +76,7 @@ class Specification(ABC):
         """Describe the model and its priors in a few labelled lines."""
 
     @classmethod
-    def restored(cls, table: Table, options: Mapping[str, Any]) -> Self:
+    def restored(cls, table: Table, options: Mapping[str, object]) -> Self:
         """Make this again from a saved file."""
         return cls(table, **options)
 

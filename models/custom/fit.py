@@ -25,7 +25,7 @@ class CustomFit(Fit["Custom"]):
     def _complete(self) -> None:
         # Kept with the draws, so that a saved fit can be checked without the user's code.
         chosen = {"log_density": self.engine.log_chosen_prior(self._draws)}
-        self.idata["chosen_prior"] = self.engine.dataset(chosen, self._shape[0])
+        self.idata["chosen_prior"] = self.engine.dataset(chosen, self._draws.shape[0])
         super()._complete()
 
     def _log_chosen_prior(self) -> np.ndarray:

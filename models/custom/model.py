@@ -141,7 +141,7 @@ class Custom(Model[CustomFit]):
         """The text of ``log_weights``, where Python could find it. It is shown in reports, and never run."""
         return self._about["source"]
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, object]:
         """Give what a saved file says of the model. It describes the model, and cannot make it again."""
         return {"given": self.given or None, **self._about}
 

@@ -32,7 +32,9 @@ def _named(labels: list[str]) -> str:
 def _size(fit: "DeFinettiFit", interval: Interval) -> str:
     model = fit.model
     sizes = np.sqrt(fit._draws["Q"] / model.weights.sum())
-    typical = interval.spell(interval.summarise(fit._by_chain(sizes), ["size"], "quantity").iloc[0], ".2g")
+    typical = interval.spell(
+        interval.summarise(fit._draws.by_chain(sizes), ["size"], "quantity").iloc[0], ".2g"
+    )
     return (
         f"At B = {model.concentration:g} the root mean square residual is {typical}, as posterior mean and "
         f"{interval}. The prior pulls it towards zero, so test the hypothesis with bayes_factors()."

@@ -56,7 +56,7 @@ class DeFinettiFit(Fit["DeFinetti"]):
         residuals = np.vstack(
             [potential.residuals(block)[:, kept] for block in np.array_split(draws["p"], 8)]
         )
-        values = self._by_chain(np.column_stack([draws["Q"], residuals]))
+        values = self._draws.by_chain(np.column_stack([draws["Q"], residuals]))
         frame = Interval.of(ci_prob).summarise(values, ["Q", *(f"r{k + 1}" for k in kept)], "quantity")
         return frame.assign(
             formula=["the sum of the squared residuals", *map(self.model._residual_text, kept)]
@@ -81,7 +81,7 @@ class DeFinettiFit(Fit["DeFinetti"]):
         """
         if not (learned := self.model.potential.learned):
             raise InputError("This fit's weights are fixed. To learn them, use homogeneity with weight_df=.")
-        draws = self._by_chain(self._draws["weight_multiplier"])
+        draws = self._draws.by_chain(self._draws["weight_multiplier"])
         return Interval.of(ci_prob).summarise(draws, [weight.label for weight in learned], "pair")
 
     def findings(self, *, ci_prob: float | None = None) -> list[str]:

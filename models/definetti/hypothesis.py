@@ -65,7 +65,7 @@ class Part:
 
 
 def _classify(source: Any) -> tuple[str, Any]:
-    from crossbayes.models.loglinear.base import LogLinearModel
+    from crossbayes.models.loglinear.model import LogLinearModel
 
     if isinstance(source, str) and "[" not in source and re.fullmatch(r"[A-Za-z][\w -]*", source.strip()):
         return "name", one_of("hypothesis", re.sub(r"[ -]", "_", source.strip().lower()), CATALOGUE)

@@ -146,7 +146,7 @@ class DeFinetti(Model[DeFinettiFit]):
             )
         return str(sign * [residual for part in self._parts for residual in part.residuals][k])
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, object]:
         saved, shapes = [part.saved for part in self._parts], self.potential.shapes
         plain_name = len(saved) == 1 and saved[0]["kind"] == "name" and saved[0]["weight"] == 1
         return {

@@ -58,11 +58,11 @@ class ImplicativeFit(Fit["Implicative"]):
     def _complete(self) -> None:
         # Kept with the draws, so that a saved fit gives the same bounds whatever NumPy's generators become.
         pieces = draw_dirichlet(
-            np.full(PIECES, self.model.strength / PIECES), self._count, stream(self.seed, "pieces")
+            np.full(PIECES, self.model.strength / PIECES), self._draws.count, stream(self.seed, "pieces")
         )
         dims = ("chain", "draw", "piece")
-        coords = {dim: np.arange(size) for dim, size in zip(dims, (*self._shape, PIECES), strict=True)}
-        self.idata["prior_pieces"] = xr.Dataset({"share": (dims, self._by_chain(pieces))}, coords)
+        coords = {dim: np.arange(size) for dim, size in zip(dims, (*self._draws.shape, PIECES), strict=True)}
+        self.idata["prior_pieces"] = xr.Dataset({"share": (dims, self._draws.by_chain(pieces))}, coords)
         self.idata["posterior"].attrs["prior"] = (
             "theta and delta are under Perks' prior, one member of the model's set"
         )
@@ -82,9 +82,9 @@ class ImplicativeFit(Fit["Implicative"]):
     @functools.cached_property
     def _full_view(self) -> MarginalBounds:
         draws, events = self._draws, self.model.events
-        split = self.idata["prior_pieces"]["share"].to_numpy().reshape(self._count, -1)
+        split = self.idata["prior_pieces"]["share"].to_numpy().reshape(self._draws.count, -1)
         cuts = (
-            np.vstack([np.zeros(self._count), split.cumsum(axis=1).T])
+            np.vstack([np.zeros(self._draws.count), split.cumsum(axis=1).T])
             * draws["prior_weight"]
             / (1 - draws["prior_weight"])
         )
@@ -262,9 +262,11 @@ class ImplicativeFit(Fit["Implicative"]):
         >>> fit.posterior("1010")["posterior"]["delta"].shape
         (4, 1000, 16)
         """
-        self.engine.check_per_cell(self._count, "That posterior")
+        self.engine.check_per_cell(self._draws.count, "That posterior")
         theta = self.engine.theta(self._draws, self.engine.prior_shapes(prior), stream(self.seed, "derived"))
-        posterior = self.engine.dataset({"theta": theta, "delta": self.engine.deltas(theta)}, self._shape[0])
+        posterior = self.engine.dataset(
+            {"theta": theta, "delta": self.engine.deltas(theta)}, self._draws.shape[0]
+        )
         others = {
             name: self.idata[name].to_dataset()
             for name in ("sample_stats", "observed_data")
@@ -288,7 +290,7 @@ class ImplicativeFit(Fit["Implicative"]):
         model, frame = self.model, self.bounds(degree)
         draws = {name: self._draws[name] for name in self.engine.parameters}
         blocks = np.array_split(
-            np.arange(self._count), max(20, self._count * len(model.cells) // ROUTINE_VALUES)
+            np.arange(self._draws.count), max(20, self._draws.count * len(model.cells) // ROUTINE_VALUES)
         )
         blocks = [block for block in blocks if len(block)]
         columns, errors = {}, []

@@ -58,7 +58,7 @@ class Implicative(EventModel[ImplicativeFit]):
 
     title = "Implicative analysis"
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, object]:
         return {"positive": self.positive, "strength": self.strength}
 
     def facts(self) -> dict[str, str]:

@@ -44,7 +44,7 @@ def describe(fit: "LinksetFit", interval: Interval) -> list[str]:
             f"Some events go together but share none of the model's linksets, so it cannot show that: "
             f"{_counted(model.events, unlinked)}. Allow more with max_order= or linksets=."
         )
-    if Diagnosis(fit._model_checks()).failures("model"):
+    if Diagnosis(fit.model_checks()).failures("model"):
         advice = "" if avoiding or unlinked else f" {fit._misfit_advice}"
         sentences.append(f"The model does not fit this table, so its estimates may mislead.{advice}")
     return sentences
@@ -130,7 +130,7 @@ def _counted(events: Events, pairs: list[clarity.Pair]) -> str:
 
 
 def _row(fit: "LinksetFit", interval: Interval, draws: np.ndarray) -> pd.Series:
-    ends = interval.ends(fit._by_chain(draws)).ravel()
+    ends = interval.ends(fit._draws.by_chain(draws)).ravel()
     return pd.Series([draws.mean(), *ends], ["mean", *interval.columns])
 
 

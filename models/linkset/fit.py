@@ -70,10 +70,10 @@ class LinksetFit(Fit["Linkset"]):
             return exact_loo(self.model.cells.counts, self.engine.prior_option, occupied)
         return super()._cell_loo(occupied)
 
-    def _model_checks(self) -> list[Check]:
+    def model_checks(self) -> list[Check]:
         events, cells = self.model.events, self.model.cells
         if self.model.signed or events.size < 2:
-            return super()._model_checks()
+            return super().model_checks()
         # Non-negative linkage associates every pair positively; this sees a failure sooner than G² does.
         pairs = list(itertools.combinations(range(events.size), 2))
         happened = cells.codes.astype(float)
@@ -95,14 +95,14 @@ class LinksetFit(Fit["Linkset"]):
                 f"as much avoidance (at least {_AVOIDANCE_LEVEL:.0%} needed)."
             )
         return [
-            *super()._model_checks(),
+            *super().model_checks(),
             Check("avoidance", "model", p_value >= _AVOIDANCE_LEVEL, p_value, detail, self._misfit_advice),
         ]
 
     def _lattice_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield a few draws at a time: their rates, and π/π(∅) on the whole lattice."""
         draws, step = self._draws, max(1, ROUTINE_VALUES // 4 // len(self.model.events.counts))
-        for start in range(0, self._count, step):
+        for start in range(0, self._draws.count, step):
             block = {name: values[start : start + step] for name, values in draws.items()}
             yield block["rate"], self.engine.relative(block)
 
@@ -151,7 +151,7 @@ class LinksetFit(Fit["Linkset"]):
         counts = self.model.events.counts[self.engine.linksets]
         values = {**self._derived, "explained": self._derived["attributable"] * counts}
         return xr.Dataset(
-            {name: self._headline().copy(data=self._by_chain(draws)) for name, draws in values.items()}
+            {name: self._headline().copy(data=self._draws.by_chain(draws)) for name, draws in values.items()}
         )
 
     def summary(self, quantity: str = "beta", *, ci_prob: float | None = None) -> pd.DataFrame:
@@ -202,7 +202,7 @@ class LinksetFit(Fit["Linkset"]):
             / np.maximum(relative[:, [target]], 1e-300)
             for rates, relative in self._lattice_blocks()
         ]
-        cases = self._by_chain(events.counts[target] * np.concatenate(parts))
+        cases = self._draws.by_chain(events.counts[target] * np.concatenate(parts))
         frame = Interval.of(ci_prob).summarise(cases, events.labels(linksets[inside]), "linkset")
         return frame.assign(words=events.words(linksets[inside], absences=False))
 
@@ -228,7 +228,7 @@ class LinksetFit(Fit["Linkset"]):
             doubt := findings.two_by_two_warning(self.model.events, names, measures["odds_ratio"])
         ):
             warn(doubt)
-        values = self._by_chain(np.column_stack(list(measures.values())))
+        values = self._draws.by_chain(np.column_stack(list(measures.values())))
         frame = Interval.of(ci_prob).summarise(values, list(measures), "measure")
         frame.insert(0, "median", np.median(values, axis=(0, 1)))
         return frame
@@ -243,7 +243,7 @@ class LinksetFit(Fit["Linkset"]):
         """
         self._require_latent("simulate()")
         rng = stream(resolve_seed(random_seed), "draw")
-        beta = self._draws["beta"][rng.integers(self._count)]
+        beta = self._draws["beta"][rng.integers(self._draws.count)]
         return self.model.simulate(dict(zip(self.model.linksets, beta, strict=True)), n, random_seed=rng)
 
     def _require_latent(self, what: str) -> None:

@@ -99,7 +99,7 @@ class Linkset(EventModel[LinksetFit]):
         """The model's linksets, as patterns."""
         return self.events.labels(self._kept)
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, object]:
         return {
             "positive": self.positive,
             "signed": self.signed,

@@ -1,15 +1,23 @@
 """The sentences of a log-linear fit."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri
 
 from crossbayes.inference.parallel import serial_blas
+from crossbayes.models.base.cells import Cells
+from crossbayes.models.base.draws import FlatDraws
 from crossbayes.models.base.intervals import Interval
 from crossbayes.models.loglinear.design import Design
-from crossbayes.models.loglinear.mle import MISFIT_LEVEL, LogLinearEstimate, poisson_fit, spell_p_value
+from crossbayes.models.loglinear.graph import ColouredGraph
+from crossbayes.models.loglinear.mle import (
+    MISFIT_LEVEL,
+    LogLinearEstimate,
+    estimate,
+    poisson_fit,
+    spell_p_value,
+)
 from crossbayes.models.loglinear.odds import (
     OddsRatio,
     every_pair,
@@ -19,17 +27,13 @@ from crossbayes.models.loglinear.odds import (
 )
 from crossbayes.tables.errors import InputError, in_a_sentence
 
-if TYPE_CHECKING:
-    from crossbayes.models.loglinear.fit import LogLinearFit
-    from crossbayes.models.loglinear.graph import ColouredGraph
-
 # The chance of calling any ratio clear when all are 1.
 _FALSE_ALARMS = 0.05
 _MAX_SCANNED_RATIOS = 100_000
 _MAX_SCANNED_VALUES = 20_000_000
 
 
-def spell_independences(graph: "ColouredGraph") -> list[str]:
+def spell_independences(graph: ColouredGraph) -> list[str]:
     """Put a graph's independences into sentences."""
     return [
         f"{in_a_sentence(one)} {'is' if len(one) == 1 else 'are'} independent of {in_a_sentence(other)}"
@@ -38,14 +42,15 @@ def spell_independences(graph: "ColouredGraph") -> list[str]:
     ]
 
 
-def findings(fit: "LogLinearFit", interval: Interval) -> list[str]:
+def findings(
+    design: Design, cells: Cells, graph: ColouredGraph, draws: FlatDraws, interval: Interval, fits: bool
+) -> list[str]:
     """Say whether the model fits, what it assumes, and which association is clearest."""
-    fits = all(check.passed is not False for check in fit._model_checks())
     with serial_blas():
-        mle, association = fit.model._mle(), _association(fit, interval, fits)
+        mle, association = estimate(design, cells), _association(design, draws, interval, fits)
     return [
         *([] if fits else [_misfit(mle)]),
-        *_assumptions(fit),
+        *_assumptions(design, graph),
         _deviance(mle, fits),
         *([] if mle.exists else [mle.boundary_note()]),
         *association,
@@ -61,10 +66,10 @@ def _misfit(mle: LogLinearEstimate) -> str:
     return sentence
 
 
-def _assumptions(fit: "LogLinearFit") -> list[str]:
-    graph, found = fit.model._graph(), []
-    if not fit.model.design.extras and (statements := spell_independences(graph)):
-        scope = "" if fit.table.admissible.all() else ", apart from the structural zeros,"
+def _assumptions(design: Design, graph: ColouredGraph) -> list[str]:
+    found = []
+    if not design.extras and (statements := spell_independences(graph)):
+        scope = "" if design.cells.table.admissible.all() else ", apart from the structural zeros,"
         listed = "; ".join(statements[:4]) + "; and more" * (len(statements) > 4)
         found.append(f"The model assumes{scope} that {listed}. That is built in, and is not a finding.")
     for colour in sorted(graph.colours()):
@@ -117,8 +122,8 @@ def _ranks(design: Design, rows: np.ndarray) -> np.ndarray:
     return np.abs(estimates) / np.sqrt(((rows @ covariance) * rows).sum(axis=1))
 
 
-def _association(fit: "LogLinearFit", interval: Interval, fits: bool) -> list[str]:
-    design, beta = fit.model.design, fit._draws["beta"]
+def _association(design: Design, posterior: FlatDraws, interval: Interval, fits: bool) -> list[str]:
+    beta = posterior["beta"]
     try:
         ratios, rows = _candidates(design)
     except InputError:
@@ -131,7 +136,7 @@ def _association(fit: "LogLinearFit", interval: Interval, fits: bool) -> list[st
     clear = np.abs(rows @ beta.mean(axis=0)) > bar * spread
     ranks = np.where(clear | ~clear.any(), _ranks(design, rows), -1)
     k = int(np.argmax(ranks >= ranks.max() * (1 - 1e-6) - 1e-9))  # of equals, the first by label
-    ratio, draws = ratios[free[k]], np.exp(fit._by_chain(beta @ rows[k]))
+    ratio, draws = ratios[free[k]], np.exp(posterior.by_chain(beta @ rows[k]))
     median, (low, high) = float(np.median(draws)), interval.ends(draws)[:, 0]
     pair = f"{ratio.first[0]} and {ratio.second[0]}"
     size = f"odds ratio {_figure(median)} ({interval} {_figure(low)} to {_figure(high)})"
@@ -147,19 +152,19 @@ def _association(fit: "LogLinearFit", interval: Interval, fits: bool) -> list[st
             f"No single odds ratio stands apart from 1, allowing for the {len(rows):,} looked at, though "
             f"that does not rule out an association. The nearest to doing so is between {pair}: {size}."
         )
-    return [f"{lead} {_meaning(ratio, median, fit)}"]
+    return [f"{lead} {_meaning(ratio, median, design.cells)}"]
 
 
 def _figure(value: float) -> str:
     return f"{value:,.0f}" if 999.5 <= value < 1e7 else f"{value:.3g}"
 
 
-def _meaning(ratio: OddsRatio, median: float, fit: "LogLinearFit") -> str:
+def _meaning(ratio: OddsRatio, median: float, cells: Cells) -> str:
     """Say in words what is set against what. A variable fixed by design has no odds of its own."""
-    sides = sorted((ratio.first, ratio.second), key=lambda side: side[0] in fit.model.given)
+    sides = sorted((ratio.first, ratio.second), key=lambda side: side[0] in cells.given)
     (outcome, level, other), (group, these, those) = sides
     scope = f", among cases with {ratio.where}" if ratio.conditions else ""
-    if len(ratio.conditions) + 2 < len(fit.table.variables):
+    if len(ratio.conditions) + 2 < len(cells.table.variables):
         scope += ", with the other variables held fixed"
     return (
         f"The odds of {outcome}={level} against {outcome}={other} are about {_figure(median)} times as high "

@@ -25,7 +25,7 @@ from crossbayes.tables.labels import join_labels, unused_name
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from crossbayes.models.loglinear.base import LogLinearModel  # noqa: F401
+    from crossbayes.models.loglinear.model import LogLinearModel  # noqa: F401
 
 
 class LogLinearFit(Fit["LogLinearModel"]):
@@ -87,7 +87,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
         values = np.where(estimable, self._draws["beta"] @ mapping.T, np.nan)
         names = [table.variables[axis] for axis in term]
         dims = [unused_name(v, table.variables) if v in ("chain", "draw") else v for v in names]
-        coords = {"chain": np.arange(self._shape[0]), "draw": np.arange(self._shape[1])}
+        coords = {"chain": np.arange(self._draws.shape[0]), "draw": np.arange(self._draws.shape[1])}
         coords |= {dim: np.array(table.levels[name]) for dim, name in zip(dims, names, strict=True)}
         draws = xr.DataArray(
             values.reshape([len(labels) for labels in coords.values()]), coords, list(coords)
@@ -97,7 +97,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
     def _mean_counts(self) -> np.ndarray:
         return (
             np.sum([p.sum(axis=0) for _, p in self._blocks(self._draws)], axis=0)
-            / self._count
+            / self._draws.count
             * self.model.cells.sizes
         )
 
@@ -121,7 +121,9 @@ class LogLinearFit(Fit["LogLinearModel"]):
         for part in np.array_split(np.arange(len(cells)), -(-len(cells) // 1_000)):
             means = np.exp(beta @ basis[part].T + shifts[:, cells.groups[part]]) * cells.sizes[part]
             frames.append(
-                Interval.of(ci_prob).summarise(self._by_chain(means), [cells.labels[c] for c in part], "cell")
+                Interval.of(ci_prob).summarise(
+                    self._draws.by_chain(means), [cells.labels[c] for c in part], "cell"
+                )
             )
         frame = pd.concat(frames)
         frame.insert(0, "n", cells.counts)
@@ -157,7 +159,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
     def _summarise_ratios(
         self, ratios: list[OddsRatio], rows: np.ndarray, ci_prob: float | None
     ) -> pd.DataFrame:
-        draws = np.exp(self._draws["beta"] @ rows.T).reshape(*self._shape, len(ratios))
+        draws = np.exp(self._draws["beta"] @ rows.T).reshape(*self._draws.shape, len(ratios))
         frame = Interval.of(ci_prob).summarise(draws, list(map(str, ratios)), "odds_ratio")
         frame.insert(0, "median", np.median(draws, axis=(0, 1)))
         return frame.assign(p_above_1=(draws > 1).mean(axis=(0, 1)))
@@ -190,20 +192,23 @@ class LogLinearFit(Fit["LogLinearModel"]):
         if not estimable.any():
             return self.summary(ci_prob=ci_prob)
         mapping[np.abs(mapping) < 1e-12] = 0
-        draws = self._by_chain(self._draws["beta"] @ mapping[estimable].T)
+        draws = self._draws.by_chain(self._draws["beta"] @ mapping[estimable].T)
         return Interval.of(ci_prob).summarise(
             draws, list(itertools.compress(names, estimable)), "coefficient"
         )
 
     def findings(self, *, ci_prob: float | None = None) -> list[str]:
         """Say whether the model fits, what it assumes, and which association is clearest."""
-        return findings(self, Interval.of(ci_prob))
+        model, fits = self.model, all(check.passed is not False for check in self.model_checks())
+        return findings(
+            model.design, model.cells, model.dependence_graph(), self._draws, Interval.of(ci_prob), fits
+        )
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
         from crossbayes.diagnostics.plots.general import plot_forest
         from crossbayes.models.loglinear.plots import plot_graph, plot_mosaic
 
-        interval, graph, cells = Interval.of(ci_prob), self.model._graph(), self.model.cells
+        interval, graph, cells = Interval.of(ci_prob), self.model.dependence_graph(), self.model.cells
 
         def mosaic() -> "Figure":
             return plot_mosaic(self.table, cells.spread(self._mean_counts()))

@@ -4,16 +4,22 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from crossbayes.models.loglinear.design import check_design_size
 from crossbayes.models.loglinear.terms import Block, Term
 from crossbayes.tables.errors import InputError, listing
+from crossbayes.tables.kinds import Names
 from crossbayes.tables.labels import as_label, as_list, as_token
 from crossbayes.tables.table import Table
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 Edges = Mapping[tuple[int, int], Any]
 """The colour of each edge between two axes, the lower first. Black is None."""
+type EdgesLike = Mapping[tuple[str, str], str | None] | Iterable[Sequence[str | None]]
+"""Pairs of variables with their colours, or a list of pairs, each of which may end in a colour."""
 
 
 def complete_sets(size: int, edges: Iterable[tuple[int, int]]) -> list[Term]:
@@ -142,7 +148,7 @@ class ColouredGraph:
         """The colour of each edge; None is black."""
         return {(self.nodes[i], self.nodes[j]): colour for (i, j), colour in self._edges.items()}
 
-    def to_networkx(self) -> Any:
+    def to_networkx(self) -> "nx.Graph":
         """Give a NetworkX graph whose edges have a ``colour``."""
         import networkx as nx
 
@@ -169,7 +175,7 @@ class ColouredGraph:
     def _is_complete(self, variables: set[str]) -> bool:
         return set(itertools.combinations(self._ordered(variables), 2)) <= self.edges.keys()
 
-    def colours(self, variables: Any = None) -> set[str]:
+    def colours(self, variables: Names | None = None) -> set[str]:
         """Give the colours, black apart, of the edges among some variables or among all."""
         within = set(self.nodes) if variables is None else self._named(variables)
         return {colour for edge, colour in self.edges.items() if colour is not None and set(edge) <= within}
@@ -180,7 +186,7 @@ class ColouredGraph:
 
         return sorted(map(self._ordered, nx.find_cliques(self.to_networkx())), key=self._table.axes)
 
-    def separates(self, first: Any, second: Any, *, given: Any = None) -> bool:
+    def separates(self, first: Names, second: Names, *, given: Names | None = None) -> bool:
         """Say whether the model makes two sets of variables independent, given a third."""
         one, other, between = self._named(first), self._named(second), self._named(given)
         if one & other or between & (one | other):
@@ -199,7 +205,7 @@ class ColouredGraph:
                 covered |= set(map(frozenset, itertools.product(near, far)))
         return found
 
-    def is_decomposition(self, first: Any, second: Any) -> bool:
+    def is_decomposition(self, first: Names, second: Names) -> bool:
         """Say whether two sets of variables form a coloured decomposition (Definition 2)."""
         one, other = self._named(first), self._named(second)
         return (
@@ -271,7 +277,7 @@ class ColouredGraph:
                     return f"breaks the equality of {'–'.join(edge)} and {'–'.join(other)}"
         return None
 
-    def collapsibility(self, onto: Any) -> Collapsibility:
+    def collapsibility(self, onto: Names) -> Collapsibility:
         """Say what is kept when the table is summed over all variables but ``onto``."""
         kept = self._named(onto)
         admissible = self._table.admissible

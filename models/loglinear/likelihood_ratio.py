@@ -1,16 +1,14 @@
 """The likelihood-ratio test of two nested log-linear models."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import chdtrc
 
-from crossbayes.models.loglinear.mle import spell_p_value
-from crossbayes.tables.errors import InputError, warn
-
-if TYPE_CHECKING:
-    from crossbayes.models.loglinear.base import LogLinearModel
+from crossbayes.models.base.cells import Cells
+from crossbayes.models.loglinear.design import Design
+from crossbayes.models.loglinear.mle import estimate, spell_p_value
+from crossbayes.tables.errors import warn
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,19 +30,16 @@ class LikelihoodRatioTest:
         return f"{rise} (large-sample {spell_p_value(self.p_value)})."
 
 
-def likelihood_ratio_test(one: "LogLinearModel", other: "LogLinearModel") -> LikelihoodRatioTest:
-    """Test the smaller of two nested models against the larger, whichever is which."""
-    smaller, larger = (one, other) if one.is_nested_in(other) else (other, one)
-    if not smaller.is_nested_in(larger):
-        raise InputError(
-            "Neither model is a special case of the other, so there is no such test. Use cb.compare."
-        )
-    small, large = smaller._mle(), larger._mle()
+def likelihood_ratio_test(
+    smaller: Design, cells: Cells, larger: Design, larger_cells: Cells
+) -> LikelihoodRatioTest:
+    """Test a design against one in which it is nested. Each has the cells in its own order."""
+    small, large = estimate(smaller, cells), estimate(larger, larger_cells)
     df = small.df - large.df
     if not large.exists:
         # Both models are counted on the cells that the smaller one fits as positive.
-        face = small.fitted.to_numpy().ravel()[smaller.cells.index] > 0
-        matrix = larger.design.matrix[smaller.cells.positions_in(larger.cells)]
+        face = small.fitted.to_numpy().ravel()[cells.index] > 0
+        matrix = larger.matrix[cells.positions_in(larger_cells)]
         df = int(np.linalg.matrix_rank(matrix[face])) - small.n_parameters
         warn("An estimate lies on the boundary, so the χ² p-value is only a rough guide. Prefer cb.compare.")
     statistic = max(0.0, small.deviance - large.deviance)

@@ -1,16 +1,18 @@
 """Log-linear models given by a coloured graph."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import xarray as xr
 
-from crossbayes.models.loglinear.base import LogLinearModel
 from crossbayes.models.loglinear.design import Design
-from crossbayes.models.loglinear.graph import ColouredGraph, graph_blocks, read_edges, spell_edges
-from crossbayes.models.loglinear.mle import LogLinearEstimate
+from crossbayes.models.loglinear.graph import ColouredGraph, EdgesLike, graph_blocks, read_edges, spell_edges
+from crossbayes.models.loglinear.mle import LogLinearEstimate, estimate
+from crossbayes.models.loglinear.model import LogLinearModel
 from crossbayes.models.loglinear.prior import PriorScale
 from crossbayes.tables.errors import InputError
+from crossbayes.tables.kinds import Names, TableLike
 from crossbayes.tables.labels import as_list
 
 if TYPE_CHECKING:
@@ -54,7 +56,13 @@ class QuasiSymmetric(LogLinearModel):
     """
 
     def __init__(
-        self, table: Any, edges: Any, *, drop: Any = None, given: Any = None, prior_scale: PriorScale = 1.0
+        self,
+        table: TableLike,
+        edges: EdgesLike,
+        *,
+        drop: str | Iterable[Names] | None = None,
+        given: Names | None = None,
+        prior_scale: PriorScale = 1.0,
     ) -> None:
         super().__init__(table, given, prior_scale)
         self._edges = dict(sorted((self._fixed_edges() | read_edges(edges, self.table)).items()))
@@ -90,10 +98,10 @@ class QuasiSymmetric(LogLinearModel):
     def _is_dropped(self, edge: tuple[int, int]) -> bool:
         return any(set(term) <= set(edge) for term in self._dropped) and edge not in self._fixed_edges()
 
-    def _graph(self) -> ColouredGraph:
+    def dependence_graph(self) -> ColouredGraph:
         return self.graph
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, object]:
         names = self.table.variables
         return {
             "edges": [[names[i], names[j], colour] for (i, j), colour in self._edges.items()],
@@ -123,7 +131,7 @@ class QuasiSymmetric(LogLinearModel):
         >>> model.margin("prays", "church").graph
         ColouredGraph(prays–church)
         """
-        table, options = self.table.margin(*variables), self.options()
+        table, options = self.table.margin(*variables), cast(dict[str, Any], self.options())
         kept = set(table.variables)
         return QuasiSymmetric(
             table,
@@ -149,19 +157,18 @@ class QuasiSymmetric(LogLinearModel):
             raise InputError(
                 "Fitting by parts needs a graphical model: no dropped terms or structural zeros. Use mle()."
             )
-        fitted, parts = self._combine_parts()
+        fitted, parts = _combine_parts(self)
         fitted = fitted.transpose(*self.table.variables)
         return EstimateByParts(fitted, float(2 * kl_div(self.table.values, fitted.to_numpy()).sum()), parts)
 
-    def _combine_parts(self) -> tuple[xr.DataArray, dict[tuple[str, ...], LogLinearEstimate]]:
-        halves = self.graph.decomposition()
-        if halves is None or min(self.table.shape) < 2:
-            found = self._mle()
-            return found.fitted, {self.table.variables: found}
-        (first, first_parts), (second, second_parts) = (
-            self.margin(*half)._combine_parts() for half in halves
-        )
-        shared = self.table.counts.sum(
-            [name for name in self.table.variables if not all(name in h for h in halves)]
-        )
-        return (first * second / shared.where(shared > 0, 1)), first_parts | second_parts
+
+def _combine_parts(model: QuasiSymmetric) -> tuple[xr.DataArray, dict[tuple[str, ...], LogLinearEstimate]]:
+    halves = model.graph.decomposition()
+    if halves is None or min(model.table.shape) < 2:
+        found = estimate(model.design, model.cells)
+        return found.fitted, {model.table.variables: found}
+    (first, first_parts), (second, second_parts) = (_combine_parts(model.margin(*half)) for half in halves)
+    shared = model.table.counts.sum(
+        [name for name in model.table.variables if not all(name in h for h in halves)]
+    )
+    return (first * second / shared.where(shared > 0, 1)), first_parts | second_parts

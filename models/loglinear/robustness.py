@@ -62,7 +62,7 @@ def robustness(
     model, p_value = model_of(space, found.graphs[best]), np.nan
     if model.engine().size:
         fit = fit_quietly(model, seed, draws=_FIT_DRAWS, tune=200, chains=2, progressbar=False)
-        p_value = fit._model_checks()[0].value
+        p_value = fit.model_checks()[0].value
     return xr.Dataset(
         {
             "edge_probability": (("prior", "edge"), np.array(moved)),

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from crossbayes.inference.parallel import serial_blas
+from crossbayes.inference.parallel import Pool, serial_blas
 from crossbayes.inference.seeds import child_seed, resolve_seed
 from crossbayes.models.base.cells import Cells
 from crossbayes.models.base.record import Record
@@ -19,6 +19,7 @@ from crossbayes.models.loglinear.search_result import Search
 from crossbayes.models.loglinear.space import ABSENT, BLACK, GraphSpace
 from crossbayes.models.loglinear.weighing import Found, weigh_all, weigh_by_walks
 from crossbayes.tables.errors import InputError, one_of, whole_number
+from crossbayes.tables.kinds import Homologous, Names, TableLike
 from crossbayes.tables.table import homologous_groups
 
 MAX_CELLS = 16_384
@@ -36,10 +37,10 @@ class GraphSearch(Specification):
 
     def __init__(
         self,
-        table: Any,
+        table: TableLike,
         *,
-        homologous: Any = None,
-        given: Any = None,
+        homologous: Homologous | None = None,
+        given: Names | None = None,
         prior_scale: PriorScale = 1.0,
         graph_prior: str = "models",
     ) -> None:
@@ -62,7 +63,7 @@ class GraphSearch(Specification):
     title = "Search over graphs"
     result_types: ClassVar = {"search": Search}
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, object]:
         groups = [list(group) for group in self.homologous]
         return {
             "homologous": groups or None,
@@ -93,7 +94,7 @@ class GraphSearch(Specification):
         priors |= {} if self.prior.adaptive else {"adaptive": Prior.of("adaptive")}
         return {name: self.space(prior) for name, prior in priors.items()}
 
-    def run(self, method: str, max_steps: int, seed: int, executor: Any, progressbar: bool) -> Search:
+    def run(self, method: str, max_steps: int, seed: int, executor: Pool, progressbar: bool) -> Search:
         """Search, and warn if the walks disagree."""
         space, cells = self.space(), len(self.cells)
         count = space.count()
@@ -156,15 +157,15 @@ class GraphSearch(Specification):
 
 
 def search(
-    table: Any,
+    table: TableLike,
     *,
     homologous: Sequence[Sequence[str]] | None = None,
-    given: Any = None,
+    given: Names | None = None,
     prior_scale: PriorScale = "adaptive",
     graph_prior: str = "edges",
     method: str = "auto",
     max_steps: int = 32_000,
-    executor: Any = None,
+    executor: Pool = None,
     random_seed: int | np.random.Generator | None = None,
     progressbar: bool = True,
 ) -> Search:

@@ -4,11 +4,11 @@ import csv
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
 from crossbayes.tables.errors import InputError
+from crossbayes.tables.kinds import Label, StructuralZeros
 from crossbayes.tables.reading import formats
 from crossbayes.tables.reading.options import Reading
 from crossbayes.tables.reading.raw_rows import Sheet
@@ -22,9 +22,9 @@ def read_table(
     *,
     variables: Sequence[str] | None = None,
     count: str | bool | None = None,
-    levels: Mapping[str, Sequence[Any]] | None = None,
+    levels: Mapping[str, Sequence[Label]] | None = None,
     homologous: Sequence[Sequence[str]] | None = None,
-    structural_zeros: Any = None,
+    structural_zeros: StructuralZeros | None = None,
     layout: str | None = None,
     missing: Sequence[str] | None = None,
     fold_case: bool | None = None,

@@ -10,6 +10,7 @@ import xarray as xr
 
 from crossbayes.tables.counts import checked_counts
 from crossbayes.tables.errors import InputError
+from crossbayes.tables.kinds import Label, StructuralZeros, TableLike
 from crossbayes.tables.labels import as_label, distinct_labels
 from crossbayes.tables.limits import check_size
 from crossbayes.tables.reading.options import Reading
@@ -27,13 +28,13 @@ from crossbayes.tables.table import Table
 
 
 def as_table(
-    data: Any,
+    data: TableLike,
     *,
     variables: Sequence[str] | None = None,
     count: str | bool | None = None,
-    levels: Mapping[str, Sequence[Any]] | None = None,
+    levels: Mapping[str, Sequence[Label]] | None = None,
     homologous: Sequence[Sequence[str]] | None = None,
-    structural_zeros: Any = None,
+    structural_zeros: StructuralZeros | None = None,
     layout: str | None = None,
     missing: Sequence[str] | None = None,
     fold_case: bool | None = None,
