@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 import pandas as pd
@@ -20,8 +20,16 @@ from crossbayes.models.base.record import Record
 from crossbayes.models.base.result import Rerun, Result
 from crossbayes.models.base.specification import table_code
 from crossbayes.tables.errors import InputError, warn
+from crossbayes.tables.kinds import Positive, TableLike
 from crossbayes.tables.reading.in_memory import as_table
 from crossbayes.tables.table import Table
+
+if TYPE_CHECKING:
+    from crossbayes.models.definetti.curve import BayesFactorCurve
+    from crossbayes.models.implicative.fit import ImplicativeFit
+    from crossbayes.models.linkset.fit import LinksetFit
+    from crossbayes.models.loglinear.fit import LogLinearFit
+    from crossbayes.models.loglinear.search_result import Search
 
 _MAX_CURVE_CELLS = 256
 _MAX_FULL_LINKSET_VARIABLES = 8
@@ -40,7 +48,19 @@ class Analysis(Mapping[str, Result]):
     def __init__(self, table: Table, results: dict[str, Result], left_out: dict[str, str], seed: int) -> None:
         self.table, self._results, self.left_out, self.seed = table, results, left_out, seed
 
-    def __getitem__(self, name: str) -> Any:
+    @overload
+    def __getitem__(self, name: Literal["implicative"]) -> "ImplicativeFit": ...
+    @overload
+    def __getitem__(self, name: Literal["independence", "symmetry"]) -> "BayesFactorCurve": ...
+    @overload
+    def __getitem__(self, name: Literal["linkset"]) -> "LinksetFit": ...
+    @overload
+    def __getitem__(self, name: Literal["search"]) -> "Search": ...
+    @overload
+    def __getitem__(self, name: Literal["loglinear"]) -> "LogLinearFit": ...
+    @overload
+    def __getitem__(self, name: str) -> Result: ...
+    def __getitem__(self, name: str) -> Result:
         return self._results[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -81,7 +101,7 @@ class Analysis(Mapping[str, Result]):
             path, saved_file.Saved("analysis", "Analysis", options, self.table, Record(self.seed, {}), tree)
         )
 
-    def rerun(self, *, progressbar: bool = True) -> Rerun:
+    def rerun(self, *, progressbar: bool = True) -> "Rerun[Analysis]":
         """Repeat every result, and say whether they all agree."""
         reruns = {name: result.rerun(progressbar=progressbar) for name, result in self.items()}
         return Rerun(
@@ -93,7 +113,8 @@ class Analysis(Mapping[str, Result]):
             ),
         )
 
-    def _paragraphs(self) -> dict[str, list[str]]:
+    def paragraphs(self) -> dict[str, list[str]]:
+        """Give what is printed: the sentences under each heading."""
         paragraphs = {"Overall": overall} if (overall := self.findings()) else {}
         paragraphs |= {
             result.title: [*result.findings(), result.diagnose().verdict()] for result in self.values()
@@ -103,13 +124,13 @@ class Analysis(Mapping[str, Result]):
         )
 
     def __repr__(self) -> str:
-        return "\n\n".join("\n  ".join([title, *lines]) for title, lines in self._paragraphs().items())
+        return "\n\n".join("\n  ".join([title, *lines]) for title, lines in self.paragraphs().items())
 
     def _repr_html_(self) -> str:
         blocks = (
             f"<strong>{html.escape(title)}</strong>"
             f"<ul>{''.join(f'<li>{html.escape(line)}</li>' for line in lines)}</ul>"
-            for title, lines in self._paragraphs().items()
+            for title, lines in self.paragraphs().items()
         )
         return f"<div class='tex2jax_ignore'>{''.join(blocks)}</div>"
 
@@ -166,9 +187,9 @@ def _steps(table: Table, positive: Any, results: Mapping[str, Any]) -> dict[str,
 
 
 def analyze(
-    table: Any,
+    table: TableLike,
     *,
-    positive: Any = None,
+    positive: Positive | None = None,
     random_seed: int | np.random.Generator | None = None,
     progressbar: bool = True,
 ) -> Analysis:

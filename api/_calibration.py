@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from crossbayes.diagnostics.ranks import Calibration, fractional_ranks
-from crossbayes.inference.parallel import run_tasks
+from crossbayes.inference.parallel import Pool, run_tasks
 from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import child_seed, resolve_seed, stream
 from crossbayes.models.base.draws import FlatDraws
@@ -49,10 +49,10 @@ def calibrate(
     replicates: int = 200,
     level: float = 0.01,
     simulate: Callable[[np.ndarray, np.random.Generator], np.ndarray] | None = None,
-    executor: Any = None,
+    executor: Pool = None,
     random_seed: int | np.random.Generator | None = None,
     progressbar: bool = True,
-    **options: Any,
+    **options: object,
 ) -> Calibration:
     """Check that a model's posteriors are right, on tables simulated from its own prior.
 

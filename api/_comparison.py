@@ -61,7 +61,7 @@ def _warn_if_the_prior_decides(found: pd.DataFrame) -> None:
 
 
 def compare(
-    models: Mapping[str, Any],
+    models: Mapping[str, Model | Fit],
     *,
     by: str = "evidence",
     prior_scales: Sequence[float] = (0.5, 2.0),

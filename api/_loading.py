@@ -3,13 +3,18 @@
 import os
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import crossbayes
 from crossbayes._analysis import Analysis
 from crossbayes.models.base import saved_file
 from crossbayes.models.base.specification import Specification, defined
 from crossbayes.tables.errors import InputError, InputNotice
+
+if TYPE_CHECKING:
+    from crossbayes.models.base.fit import Fit
+    from crossbayes.models.definetti.curve import BayesFactorCurve
+    from crossbayes.models.loglinear.search_result import Search
 
 
 def _specification_type(name: Any) -> type[Specification]:
@@ -38,7 +43,7 @@ def _restored(saved: saved_file.Saved, name: str) -> Any:
     return model.result_types[saved.kind].restored(model, saved.idata, saved.record)
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str]) -> "Fit | BayesFactorCurve | Search | Analysis":
     """Open a saved fit, Bayes factor curve, search or analysis.
 
     Nothing is sampled, compiled or evaluated, and the file is closed again.

@@ -1,44 +1,46 @@
 """One model fitted to many tables or groups."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from crossbayes.inference.parallel import run_tasks
+from crossbayes.inference.parallel import Pool, run_tasks
 from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import child_seed, resolve_seed
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.fitting import fit_quietly
 from crossbayes.models.base.model import Model
 from crossbayes.tables.errors import InputError, listing, warn
+from crossbayes.tables.kinds import TableLike
 from crossbayes.tables.reading.in_memory import as_table
 from crossbayes.tables.table import Table
 
 
-class Fits(Mapping[Any, Fit]):
+class Fits(Mapping[Hashable, Fit]):
     """The fits of `fit_many` by name. ``errors`` says why each of the other tables has none."""
 
-    def __init__(self, fits: dict[Any, Fit], errors: dict[Any, str], seed: int) -> None:
+    def __init__(self, fits: dict[Hashable, Fit], errors: dict[Hashable, str], seed: int) -> None:
         self._fits, self.errors, self.seed = fits, errors, seed
 
-    def __getitem__(self, name: Any) -> Fit:
+    def __getitem__(self, name: Hashable) -> Fit:
         return self._fits[name]
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Hashable]:
         return iter(self._fits)
 
     def __len__(self) -> int:
         return len(self._fits)
 
-    def summary(self, **options: Any) -> pd.DataFrame:
+    def summary(self, **options: object) -> pd.DataFrame:
         """Stack the fits' summaries, with the table's name as the outer index."""
         if not self:
             return pd.DataFrame()
         frames = {
-            ", ".join(k) if isinstance(k, tuple) else k: fit.summary(**options) for k, fit in self.items()
+            ", ".join(k) if isinstance(k, tuple) else k: cast(Any, fit).summary(**options)
+            for k, fit in self.items()
         }
         return pd.concat(frames, names=["table"])
 
@@ -75,13 +77,13 @@ def _sources(tables: Any, by: Any) -> dict[Any, tuple[Any, Any]]:
 
 def fit_many(
     model: Model | Callable[[Table], Model],
-    tables: Any,
+    tables: TableLike,
     *,
     by: str | list[str] | None = None,
-    executor: Any = None,
+    executor: Pool = None,
     random_seed: int | np.random.Generator | None = None,
     progressbar: bool = True,
-    **options: Any,
+    **options: object,
 ) -> Fits:
     """Fit one model to many tables. A table that fails is reported, and the others are kept.
 

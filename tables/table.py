@@ -339,13 +339,14 @@ class Table:
             f"Notice: {n}" for n in self.notices
         ]
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
+        """Give the table's name and shape."""
         return f"Table{f' {self.name}' if self.name else ''} ({' × '.join(map(str, self.shape))})"
 
     def __repr__(self) -> str:
-        return "\n  ".join([self._heading(), *self._lines()])
+        return "\n  ".join([self.heading(), *self._lines()])
 
     def _repr_html_(self) -> str:
         lines = "<br>".join(map(html.escape, self._lines()))
-        heading = html.escape(self._heading())
+        heading = html.escape(self.heading())
         return f"<div><p><strong>{heading}</strong><br>{lines}</p>{self.counts_html()}</div>"

@@ -114,7 +114,7 @@ def describe(arguments: Namespace) -> Output:
     table = _table(arguments)
     fields = {"n": table.n, "levels": table.levels, "notices": list(table.notices), "credit": table.credit}
     lines = [f"{key}: {value}" for key, value in table.facts().items()]
-    return Output({table._heading(): lines}, table.to_frame(), fields)
+    return Output({table.heading(): lines}, table.to_frame(), fields)
 
 
 def analyze(arguments: Namespace) -> tuple[Any, Output]:
@@ -122,9 +122,7 @@ def analyze(arguments: Namespace) -> tuple[Any, Output]:
     table = _table(arguments)
     analysis = cb.analyze(table, positive=_positive(arguments, table), **_run(arguments))
     results = {name: _fields(result) for name, result in analysis.items()}
-    paragraphs = {
-        f"{table._heading()}, seed {analysis.seed}": [f"{k}: {v}" for k, v in table.facts().items()]
-    }
+    paragraphs = {f"{table.heading()}, seed {analysis.seed}": [f"{k}: {v}" for k, v in table.facts().items()]}
     fields = {
         "seed": analysis.seed,
         "notices": list(table.notices),
@@ -133,7 +131,7 @@ def analyze(arguments: Namespace) -> tuple[Any, Output]:
         "left_out": analysis.left_out,
     }
     return analysis, Output(
-        paragraphs | analysis._paragraphs(), analysis.summary(), fields, frame_in_text=False
+        paragraphs | analysis.paragraphs(), analysis.summary(), fields, frame_in_text=False
     )
 
 

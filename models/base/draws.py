@@ -1,5 +1,7 @@
 """A group of ``idata`` as plain arrays."""
 
+from typing import cast
+
 import numpy as np
 import xarray as xr
 
@@ -10,8 +12,8 @@ class FlatDraws(dict[str, np.ndarray]):
     ``shape`` is the number of chains and of draws in each, and ``count`` their product.
     """
 
-    def __init__(self, group: xr.DataTree | xr.Dataset) -> None:
-        variables = group.data_vars.items()
+    def __init__(self, group: xr.DataTree | xr.DataArray) -> None:
+        variables = cast(xr.DataTree, group).data_vars.items()  # indexing a tree is typed as either
         super().__init__({str(name): v.to_numpy().reshape(-1, *v.shape[2:]) for name, v in variables})
         self.shape: tuple[int, int] = group.sizes["chain"], group.sizes["draw"]
         self.count = self.shape[0] * self.shape[1]

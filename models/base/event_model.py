@@ -1,7 +1,7 @@
 """The base of the models of yes/no variables."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from crossbayes.models.base.cells import Cells
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.model import Model
 from crossbayes.tables.binary import as_events
-from crossbayes.tables.kinds import Names, TableLike
+from crossbayes.tables.kinds import Names, Positive, TableLike
 from crossbayes.tables.reading.in_memory import as_table
 
 
@@ -22,7 +22,7 @@ class EventModel[F: Fit](Model[F]):
         For each variable, the labels that count as "happened".
     """
 
-    def __init__(self, table: TableLike, positive: Any) -> None:
+    def __init__(self, table: TableLike, positive: Positive | None) -> None:
         table = as_table(table)
         self.events = as_events(table, positive)
         self.positive = self.events.positive

@@ -29,13 +29,13 @@ Plots = Mapping[str, tuple[str, Callable[[], "Figure"]]]
 
 
 @dataclass(frozen=True)
-class Rerun:
+class Rerun[R]:
     """Whether a repeated analysis ``agrees``, whether it is ``exact``, and the new ``result``."""
 
     agrees: bool
     exact: bool
     message: str
-    result: "Result"
+    result: R
 
     def __repr__(self) -> str:
         return self.message
@@ -191,7 +191,7 @@ class Result[S: Specification](ABC):
             self._kind, type(self.model).__name__, self.model.options(), self.table, record, self.idata
         )
 
-    def rerun(self, *, progressbar: bool = True) -> Rerun:
+    def rerun(self, *, progressbar: bool = True) -> Rerun[Self]:
         """Repeat the analysis: it must agree exactly on the same versions, else within Monte Carlo error.
 
         Examples
@@ -202,7 +202,7 @@ class Result[S: Specification](ABC):
         """
         return self._judge(self._repeat(progressbar))
 
-    def _judge(self, again: Self) -> Rerun:
+    def _judge(self, again: Self) -> Rerun[Self]:
         shared = [group for group in again.idata.children if group in self.idata.children]
         if shared and all(self.idata.children[group].equals(again.idata.children[group]) for group in shared):
             return Rerun(True, True, "The rerun agrees exactly.", again)

@@ -4,7 +4,7 @@ import copy
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 from crossbayes.models.base.engine import Engine
 from crossbayes.models.base.model import Model
@@ -117,8 +117,9 @@ class Custom(Model[CustomFit]):
 
         model = cls.__new__(cls)
         Model.__init__(model, table, given=given)
-        model._adopt(FromModel(pymc_model, probabilities, model.cells), name or pymc_model.name, None, None)
-        model._about["probabilities"] = probabilities
+        builder = FromModel(pymc_model, probabilities, model.cells)
+        model._adopt(builder, name or pymc_model.name, None, None)  # noqa: SLF001
+        model._about["probabilities"] = probabilities  # noqa: SLF001
         return model
 
     def _adopt(self, builder: "Builder", name: str, function: str | None, source: str | None) -> None:
@@ -126,10 +127,11 @@ class Custom(Model[CustomFit]):
         self._about = {"name": name, "function": function, "source": source, **builder.describe(self.cells)}
 
     @classmethod
-    def restored(cls, table: Table, options: Mapping[str, Any]) -> Self:
+    def restored(cls, table: Table, options: Mapping[str, object]) -> Self:
         model = cls.__new__(cls)
-        Model.__init__(model, table, given=options["given"])
-        model._builder, model._about = None, {key: value for key, value in options.items() if key != "given"}
+        Model.__init__(model, table, given=cast("Names | None", options["given"]))
+        about = {key: value for key, value in options.items() if key != "given"}
+        model._builder, model._about = None, about  # noqa: SLF001
         return model
 
     @property
@@ -172,7 +174,7 @@ class Custom(Model[CustomFit]):
     def with_table(self, table: TableLike) -> Self:
         twin = copy.copy(self)
         Model.__init__(twin, table, given=self.given)
-        twin._about = self._about | self._held_builder().describe(twin.cells)
+        twin._about = self._about | self._held_builder().describe(twin.cells)  # noqa: SLF001
         return twin
 
     def with_definition(

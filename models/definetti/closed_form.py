@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from scipy.special import gammaln, logsumexp
 from crossbayes.inference.dirichlet import log_sequence_probability
 from crossbayes.models.definetti.potential import Potential
 from crossbayes.tables.errors import InputError, one_of, positive_number
+from crossbayes.tables.kinds import TableLike
 from crossbayes.tables.reading.in_memory import as_table
 
 PLANS = ("poisson", "joint", "rows", "columns", "hypergeometric")
@@ -104,7 +104,7 @@ def _hypergeometric(counts: np.ndarray, weight: float) -> float:
     return float((null - logsumexp(null) - alternative + logsumexp(alternative))[min(a, d)])
 
 
-def gunel_dickey(table: Any, *, plan: str | None = None, base: float = 1.0) -> pd.DataFrame:
+def gunel_dickey(table: TableLike, *, plan: str | None = None, base: float = 1.0) -> pd.DataFrame:
     """Give the closed-form Bayes factors for independence in a two-way table (Gunel and Dickey, 1974).
 
     Parameters

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -17,35 +16,19 @@ from crossbayes.models.base.specification import keywords
 from crossbayes.models.definetti import curve_findings
 from crossbayes.models.definetti.limits import Binding, exact_limit
 from crossbayes.models.definetti.nearest import Misfit
-from crossbayes.models.definetti.verdict import Conclusion, Exactness, Obstacle, against_average, judge
+from crossbayes.models.definetti.verdict import (
+    Conclusion,
+    Exactness,
+    Limit,
+    Obstacle,
+    Peak,
+    against_average,
+    judge,
+)
 from crossbayes.tables.errors import InputError, positive_number, warn
 
 if TYPE_CHECKING:
     from crossbayes.models.definetti.model import DeFinetti  # noqa: F401
-
-
-@dataclass(frozen=True)
-class Peak:
-    """The best supported ``concentration``, with its ``log_bf`` and ``mcse``.
-
-    ``departure`` is the root mean square residual that the prior expects there, and ``interior`` says that
-    the curve clearly falls beyond it.
-    """
-
-    concentration: float
-    log_bf: float
-    mcse: float
-    departure: float
-    interior: bool
-
-
-@dataclass(frozen=True)
-class Limit:
-    """``log_bf`` as B → ∞, with its ``mcse``: a closed form if ``exact``, else the settled last point."""
-
-    log_bf: float
-    mcse: float
-    exact: bool
 
 
 class BayesFactorCurve(Result["DeFinetti"]):
@@ -83,7 +66,7 @@ class BayesFactorCurve(Result["DeFinetti"]):
     @functools.cached_property
     def _divergence(self) -> str | None:
         """Whether it is "proven" or "apparent" that the curve falls for ever."""
-        if exact_limit(self.model) == -math.inf:
+        if exact_limit(self.model.potential, self.model.cells, self.model.parts) == -math.inf:
             return "proven"
         return "apparent" if self._path.get("diverging", False) else None
 
@@ -277,11 +260,29 @@ class BayesFactorCurve(Result["DeFinetti"]):
     def warn_if_unreliable(self) -> None:
         super().warn_if_unreliable()
         if self.settings["concentrations"] is None and self.limit is None and self.diagnose().ok:
-            warn(f"{self.title}: {curve_findings.missing_limit(self)}")
+            warn(f"{self.title}: {curve_findings.missing_limit(self._divergence, self.summary().index[-1])}")
 
     def findings(self) -> list[str]:
         """Say whether the hypothesis holds exactly, and how far the table is from it."""
-        return curve_findings.findings(self)
+        conclusion, obstacle = self._verdict
+        facts = curve_findings.CurveFacts(
+            hypothesis=self.model.hypothesis,
+            labels=self.model.cells.labels,
+            ordered=any(part.ordered for part in self.model.parts),
+            conclusion=conclusion,
+            obstacle=obstacle,
+            exactness=self.exactness,
+            misfit=self._misfit,
+            peak=self.peak,
+            limit=self.limit,
+            settled=self.settled,
+            divergence=self._divergence,
+            last=self.summary().index[-1],
+            reliable=self._reliable(),
+            quantiles=self._curve["quantile"].to_numpy(),
+            concentration_posterior=self.concentration_posterior,
+        )
+        return curve_findings.findings(facts)
 
     def _plots(self) -> Plots:
         from crossbayes.models.definetti import plots
@@ -298,7 +299,7 @@ class BayesFactorCurve(Result["DeFinetti"]):
             ),
             "residuals": (
                 "The largest residuals. Those that resist longest carry the evidence.",
-                lambda: plots.plot_residuals(self._curve, self.model._residual_text),
+                lambda: plots.plot_residuals(self._curve, self.model.residual_text),
             ),
         }
 

@@ -1,14 +1,22 @@
 """The sentences of a Bayes factor curve: one verdict, the size of the departure, and the curve's shape."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from crossbayes.models.definetti.verdict import STRONG, clearly_misfits
-
-if TYPE_CHECKING:
-    from crossbayes.models.definetti.curve import BayesFactorCurve
+from crossbayes.models.definetti.nearest import Misfit
+from crossbayes.models.definetti.verdict import (
+    STRONG,
+    Conclusion,
+    Exactness,
+    Limit,
+    Obstacle,
+    Peak,
+    clearly_misfits,
+)
 
 _SMALL_TYPICAL = 0.1  # Cohen's small effect
 _SMALL_FACTOR = 1.25
@@ -26,6 +34,27 @@ _DOUBTS = {
 }
 
 
+@dataclass(frozen=True)
+class CurveFacts:
+    """What the sentences need of a curve. ``last`` is its largest B, and ``reliable`` its rows that mixed."""
+
+    hypothesis: str
+    labels: list[str]
+    ordered: bool
+    conclusion: Conclusion
+    obstacle: Obstacle | None
+    exactness: Exactness | None
+    misfit: Misfit | None
+    peak: Peak | None
+    limit: Limit | None
+    settled: bool
+    divergence: str | None
+    last: float
+    reliable: pd.DataFrame
+    quantiles: np.ndarray
+    concentration_posterior: Callable[[], pd.DataFrame]
+
+
 def _plus_minus(error: float) -> str:
     """Round an error up, so that no estimate looks exact."""
     return f"± {math.ceil(100 * error) / 100:.2f}"
@@ -37,11 +66,11 @@ def _percent(share: float) -> str:
     return f"{100 * share:,.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
-def missing_limit(curve: "BayesFactorCurve") -> str:
+def missing_limit(divergence: str | None, last: float) -> str:
     """Say why a curve has no limit."""
-    if curve._divergence:
+    if divergence:
         claim = "has no finite limit"
-        if curve._divergence == "apparent":
+        if divergence == "apparent":
             claim = "appears to have no finite limit, or one far out of reach"
         return (
             f"The curve {claim}: as B grows, the prior gathers on tables in which some "
@@ -49,21 +78,21 @@ def missing_limit(curve: "BayesFactorCurve") -> str:
             "Try a larger base=, or form='log' for a log-linear hypothesis."
         )
     return (
-        f"The curve had not settled by B = {curve.summary().index[-1]:g}, so it does not say whether the "
+        f"The curve had not settled by B = {last:g}, so it does not say whether the "
         "hypothesis holds exactly. It may still turn; try higher concentrations=, or form='log' for a "
         "log-linear hypothesis."
     )
 
 
-def _verdict(curve: "BayesFactorCurve") -> str:
-    name, (conclusion, obstacle), exactness = curve.model.hypothesis, curve._verdict, curve.exactness
+def _verdict(curve: CurveFacts) -> str:
+    name, obstacle, exactness = curve.hypothesis, curve.obstacle, curve.exactness
     plain = name.startswith(("independence", "symmetry", "quasi", "rever"))
-    subject = f"Exact {name}" if plain else f"The exact hypothesis, {name},"
-    undecided = f"{subject} is left undecided"
+    hypothesis = f"Exact {name}" if plain else f"The exact hypothesis, {name},"
+    undecided = f"{hypothesis} is left undecided"
     if obstacle == "unreliable":
         return f"{undecided}, because part of the curve is unreliable."
     if obstacle in ("no limit", "unsettled"):
-        return f"{undecided}. {missing_limit(curve)}"
+        return f"{undecided}. {missing_limit(curve.divergence, curve.last)}"
     if obstacle == "unfitted" or exactness is None:
         return f"{undecided}: no table that meets it could be fitted to the counts, to check the curve on."
     if obstacle == "short":
@@ -76,16 +105,16 @@ def _verdict(curve: "BayesFactorCurve") -> str:
     if obstacle is not None:
         return f"{undecided}: {figure}. {_DOUBTS[obstacle]}"
     strong = abs(exactness.log_bf) >= STRONG
-    if conclusion == "against":
+    if curve.conclusion == "against":
         verdict = "is rejected, with strong evidence against it" if strong else "has some evidence against it"
-        return f"{subject} {verdict}: {figure}."
+        return f"{hypothesis} {verdict}: {figure}."
     verdict = "is strongly supported" if strong else "has some evidence for it"
-    return f"{subject} {verdict}: {figure}. A smaller departure cannot be ruled out."
+    return f"{hypothesis} {verdict}: {figure}. A smaller departure cannot be ruled out."
 
 
-def _size(curve: "BayesFactorCurve") -> str | None:
+def _size(curve: CurveFacts) -> str | None:
     """Give the departure on a relative scale, on which rare cells count as much as common ones."""
-    if (misfit := curve._misfit) is None:
+    if (misfit := curve.misfit) is None:
         return None
     size = (
         f"differ from the best fit of the exact hypothesis by {_percent(misfit.typical)} (root mean square; "
@@ -93,12 +122,12 @@ def _size(curve: "BayesFactorCurve") -> str | None:
     )
     if not clearly_misfits(misfit):
         return f"The counts {size}."
-    cells, factors = curve.model.cells, misfit.factors
-    worst = min(np.flatnonzero(factors >= 0.999 * factors.max()), key=lambda cell: cells.labels[cell])
+    labels, factors = curve.labels, misfit.factors
+    worst = min(np.flatnonzero(factors >= 0.999 * factors.max()), key=lambda cell: labels[cell])
     count, expected = misfit.counts[worst], misfit.expected[worst]
     shown = f"{expected:,.0f}" if expected >= 100 else f"{expected:.3g}"
     size += (
-        f". The cell furthest off in proportion is ({cells.labels[worst]}), with {count:,} where the fit "
+        f". The cell furthest off in proportion is ({labels[worst]}), with {count:,} where the fit "
         f"has {shown}"
     )
     if count:
@@ -111,8 +140,8 @@ def _size(curve: "BayesFactorCurve") -> str | None:
     return f"The counts {size}."
 
 
-def _shape(curve: "BayesFactorCurve") -> str | None:
-    peak, limit, frame = curve.peak, curve.limit, curve._reliable()
+def _shape(curve: CurveFacts) -> str | None:
+    peak, limit, frame = curve.peak, curve.limit, curve.reliable
     if peak is None:
         return None
     height = f"{peak.log_bf:+.2f} {_plus_minus(peak.mcse)} at B = {peak.concentration:g}"
@@ -138,10 +167,10 @@ def _shape(curve: "BayesFactorCurve") -> str | None:
     return sentence
 
 
-def _concentration(curve: "BayesFactorCurve") -> str | None:
-    if (curve._reliable().index > 0).sum() <= 4:
+def _concentration(curve: CurveFacts) -> str | None:
+    if (curve.reliable.index > 0).sum() <= 4:
         return None
-    masses, levels = curve.concentration_posterior()["posterior"].cumsum(), curve._curve["quantile"].values
+    masses, levels = curve.concentration_posterior()["posterior"].cumsum(), curve.quantiles
     low, middle, high = masses.index[np.searchsorted(masses.to_numpy(), levels)]
     return (
         f"With log B uniform from {masses.index[0]:g} to {masses.index[-1]:g}, B has posterior median "
@@ -149,12 +178,12 @@ def _concentration(curve: "BayesFactorCurve") -> str | None:
     )
 
 
-def _order(curve: "BayesFactorCurve") -> str | None:
-    if not any(part.ordered for part in curve.model._parts):
+def _order(curve: CurveFacts) -> str | None:
+    if not curve.ordered:
         return None
     return "These residuals, and so the curve, depend on the order of the levels; those of form='log' do not."
 
 
-def findings(curve: "BayesFactorCurve") -> list[str]:
+def findings(curve: CurveFacts) -> list[str]:
     """Write the findings, the verdict first."""
     return [found for write in (_verdict, _size, _shape, _concentration, _order) if (found := write(curve))]

@@ -1,22 +1,26 @@
 """The sentences that sum up a de Finetti fit."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from crossbayes.diagnostics.modes import modes_check
+from crossbayes.models.base.cells import Cells
+from crossbayes.models.base.draws import FlatDraws
 from crossbayes.models.base.intervals import Interval
 from crossbayes.models.definetti.nearest import nearest
+from crossbayes.models.definetti.potential import Potential
 from crossbayes.tables.errors import in_a_sentence
-
-if TYPE_CHECKING:
-    from crossbayes.models.definetti.fit import DeFinettiFit
 
 _MAX_NAMED = 3
 _LEAST_WEIGHT = 0.005  # of a mode worth a sentence
 _MAX_FORMULA = 240
+ORDER_MATTERS = (
+    "These residuals are written for the levels in their present order, and another order can give "
+    "another prior and other numbers."
+)
 
 
 def _leaders(sizes: np.ndarray, tolerance: float) -> np.ndarray:
@@ -29,24 +33,21 @@ def _named(labels: list[str]) -> str:
     return in_a_sentence([*map(repr, sorted(labels)[:_MAX_NAMED]), *more])
 
 
-def _size(fit: "DeFinettiFit", interval: Interval) -> str:
-    model = fit.model
-    sizes = np.sqrt(fit._draws["Q"] / model.weights.sum())
-    typical = interval.spell(
-        interval.summarise(fit._draws.by_chain(sizes), ["size"], "quantity").iloc[0], ".2g"
-    )
+def size(draws: FlatDraws, weights: np.ndarray, concentration: float, interval: Interval) -> str:
+    """Give the root mean square residual."""
+    sizes = np.sqrt(draws["Q"] / weights.sum())
+    typical = interval.spell(interval.summarise(draws.by_chain(sizes), ["size"], "quantity").iloc[0], ".2g")
     return (
-        f"At B = {model.concentration:g} the root mean square residual is {typical}, as posterior mean and "
+        f"At B = {concentration:g} the root mean square residual is {typical}, as posterior mean and "
         f"{interval}. The prior pulls it towards zero, so test the hypothesis with bayes_factors()."
     )
 
 
-def _relative_size(fit: "DeFinettiFit") -> str:
+def relative_size(draws: FlatDraws, modes: xr.Dataset | None, potential: Potential, cells: Cells) -> str:
     """Give the departure as a ratio, since rare cells keep residuals small however far off they are."""
-    potential, modes, cells = fit.model.potential, fit._modes, fit.model.cells
     # The mean of several modes lies between them, where the posterior is not.
     if modes is None:
-        p, table = fit._draws["p"].mean(axis=0), "the posterior mean table"
+        p, table = draws["p"].mean(axis=0), "the posterior mean table"
     else:
         p, table = (
             modes["p"].to_numpy()[modes["weight"].to_numpy().argmax()],
@@ -64,12 +65,15 @@ def _relative_size(fit: "DeFinettiFit") -> str:
     )
 
 
-def _clearest(fit: "DeFinettiFit", residuals: pd.DataFrame, interval: Interval) -> str:
+def clearest(
+    residuals: pd.DataFrame, count: int, residual_text: Callable[[int, int], str], interval: Interval
+) -> str:
+    """Name the clearest of the summarised residuals, of which the model has ``count``."""
     low, high = interval.columns
     away = residuals[(residuals[low] > 0) | (residuals[high] < 0)]
     listed = f"{len(residuals)} residual(s)"
-    if len(residuals) < len(fit.model.weights):
-        listed = f"the {len(residuals)} largest residuals, among {len(fit.model.weights):,},"
+    if len(residuals) < count:
+        listed = f"the {len(residuals)} largest residuals, among {count:,},"
     sentence = f"{len(away)} of {listed} have an interval that excludes zero"
     if away.empty:
         return f"{sentence}, which does not show that any is zero."
@@ -80,7 +84,7 @@ def _clearest(fit: "DeFinettiFit", residuals: pd.DataFrame, interval: Interval) 
     turned = []
     for name, row in tied.head(50).iterrows():
         sign = 1 if row["mean"] > 0 else -1
-        formula = fit.model._residual_text(int(str(name)[1:]) - 1, sign)
+        formula = residual_text(int(str(name)[1:]) - 1, sign)
         ends = sorted(sign * row[[low, high]])
         turned.append(
             (formula, interval.spell(pd.Series([sign * row["mean"], *ends], ["mean", low, high]), ".2g"))
@@ -91,7 +95,8 @@ def _clearest(fit: "DeFinettiFit", residuals: pd.DataFrame, interval: Interval) 
     return f"{sentence}. {lead} {formula[:_MAX_FORMULA]}{cut} = {value}."
 
 
-def _modes(modes: xr.Dataset, labels: list[str]) -> list[str]:
+def several_modes(modes: xr.Dataset, labels: list[str]) -> list[str]:
+    """Say where the modes lie, if more than one has weight."""
     order = np.argsort(-modes["weight"].to_numpy())
     weights, p = modes["weight"].to_numpy()[order], modes["p"].to_numpy()[order]
     if not modes_check(modes).passed:
@@ -110,8 +115,8 @@ def _modes(modes: xr.Dataset, labels: list[str]) -> list[str]:
     ]
 
 
-def _loosest_tie(fit: "DeFinettiFit", interval: Interval) -> str:
-    frame = fit.pair_weights(ci_prob=interval.probability)
+def loosest_tie(frame: pd.DataFrame, interval: Interval) -> str:
+    """Name the pair whose learned weight is lowest."""
     loosest = frame.loc[frame["mean"].idxmin()]
     if len(frame) == 1:
         return f"The pair's weight is multiplied by {interval.spell(loosest, '.2g')}; lower is a looser tie."
@@ -120,19 +125,3 @@ def _loosest_tie(fit: "DeFinettiFit", interval: Interval) -> str:
         "posterior means; a lower value is a looser tie. The lowest is for "
         f"{loosest.name!r}: {interval.spell(loosest, '.2g')}."
     )
-
-
-def findings(fit: "DeFinettiFit", interval: Interval) -> list[str]:
-    """Say how large the departure is, absolutely and as a ratio, and what else a reader must know."""
-    residuals = fit.summary(ci_prob=interval.probability).iloc[1:]
-    found = [_size(fit, interval), _clearest(fit, residuals, interval), _relative_size(fit)]
-    if fit._modes is not None:
-        found += _modes(fit._modes, fit.model.cells.labels)
-    if fit.model.potential.learned:
-        found.append(_loosest_tie(fit, interval))
-    if any(part.ordered for part in fit.model._parts):
-        found.append(
-            "These residuals are written for the levels in their present order, and another order can give "
-            "another prior and other numbers."
-        )
-    return found

@@ -9,7 +9,7 @@ import xarray as xr
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.intervals import Interval
 from crossbayes.models.base.result import Plots
-from crossbayes.models.definetti.findings import findings
+from crossbayes.models.definetti import findings
 from crossbayes.tables.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class DeFinettiFit(Fit["DeFinetti"]):
         values = self._draws.by_chain(np.column_stack([draws["Q"], residuals]))
         frame = Interval.of(ci_prob).summarise(values, ["Q", *(f"r{k + 1}" for k in kept)], "quantity")
         return frame.assign(
-            formula=["the sum of the squared residuals", *map(self.model._residual_text, kept)]
+            formula=["the sum of the squared residuals", *map(self.model.residual_text, kept)]
         )
 
     def probabilities(self, *, ci_prob: float | None = None) -> pd.DataFrame:
@@ -86,7 +86,20 @@ class DeFinettiFit(Fit["DeFinetti"]):
 
     def findings(self, *, ci_prob: float | None = None) -> list[str]:
         """Say how large the departure from the hypothesis is, where it is clearest, and name any modes."""
-        return findings(self, Interval.of(ci_prob))
+        model, draws, modes, interval = self.model, self._draws, self._modes, Interval.of(ci_prob)
+        residuals = self.summary(ci_prob=interval.probability).iloc[1:]
+        found = [
+            findings.size(draws, model.weights, model.concentration, interval),
+            findings.clearest(residuals, len(model.weights), model.residual_text, interval),
+            findings.relative_size(draws, modes, model.potential, model.cells),
+        ]
+        if modes is not None:
+            found += findings.several_modes(modes, model.cells.labels)
+        if model.potential.learned:
+            found.append(findings.loosest_tie(self.pair_weights(ci_prob=interval.probability), interval))
+        if any(part.ordered for part in model.parts):
+            found.append(findings.ORDER_MATTERS)
+        return found
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
         from crossbayes.diagnostics.plots.general import plot_forest

@@ -3,15 +3,23 @@
 import inspect
 import numbers
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from crossbayes.models.definetti import groups, independences, symmetries
 from crossbayes.models.definetti.statement import Statement
 from crossbayes.tables.errors import InputError, one_of, positive_number
+
+if TYPE_CHECKING:
+    import sympy
+
+    from crossbayes.models.loglinear.model import LogLinearModel
+
+type HypothesisLike = "str | Hypothesis | sympy.Basic | LogLinearModel | np.ndarray | Sequence[object]"
+"""A name, polynomials, a log-linear model, or a matrix of sufficient statistics."""
 
 CATALOGUE: dict[str, Callable[..., Statement]] = {
     writer.__name__: writer
@@ -106,21 +114,19 @@ class Hypothesis:
     7
     """
 
-    def __init__(self, source: Any, **options: Any) -> None:
+    def __init__(self, source: HypothesisLike, **options: object) -> None:
         if isinstance(source, Hypothesis):
-            self._parts: list[Part] = [
-                replace(part, options=part.options | options) for part in source._parts
-            ]
+            self.parts: list[Part] = [replace(part, options=part.options | options) for part in source.parts]
         elif isinstance(source, list) and source and all(isinstance(item, Mapping) for item in source):
             try:
-                self._parts = [Part(**item) for item in source]  # as DeFinetti.options() writes them
+                self.parts = [Part(**item) for item in source]  # as DeFinetti.options() writes them
             except TypeError as error:
                 raise InputError(
                     "A hypothesis is a name, polynomials, a log-linear model or a matrix."
                 ) from error
         else:
-            self._parts = [Part(*_classify(source), options)]
-        for part in self._parts:
+            self.parts = [Part(*_classify(source), options)]
+        for part in self.parts:
             own = (
                 list(inspect.signature(CATALOGUE[part.source]).parameters)[1:] if part.kind == "name" else []
             )
@@ -134,18 +140,20 @@ class Hypothesis:
 
     def _with_parts(self, parts: list[Part]) -> "Hypothesis":
         combined = Hypothesis(self)
-        combined._parts = parts
+        combined.parts = parts
         return combined
 
-    def __add__(self, other: Any) -> "Hypothesis":
-        return self._with_parts(self._parts + Hypothesis(other)._parts)
+    def __add__(self, other: HypothesisLike) -> "Hypothesis":
+        return self._with_parts(self.parts + Hypothesis(other).parts)
 
-    def __radd__(self, other: Any) -> "Hypothesis":
-        return self if isinstance(other, int) and other == 0 else Hypothesis(other) + self
+    def __radd__(self, other: HypothesisLike | int) -> "Hypothesis":
+        return (
+            self if isinstance(other, int) and other == 0 else Hypothesis(cast(HypothesisLike, other)) + self
+        )
 
     def __mul__(self, weight: float) -> "Hypothesis":
         factor = positive_number("The weight of a hypothesis", weight)
-        return self._with_parts([replace(part, weight=part.weight * factor) for part in self._parts])
+        return self._with_parts([replace(part, weight=part.weight * factor) for part in self.parts])
 
     __rmul__ = __mul__
 
@@ -155,4 +163,4 @@ class Hypothesis:
             options = "".join(f", {name}={value!r}" for name, value in part.options.items())
             return f"{'' if part.weight == 1 else f'{part.weight:g} * '}Hypothesis({source}{options})"
 
-        return " + ".join(map(spell, self._parts))
+        return " + ".join(map(spell, self.parts))

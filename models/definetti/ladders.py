@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,24 +10,20 @@ import xarray as xr
 from scipy.interpolate import CubicSpline
 
 from crossbayes.inference.family import Family
-from crossbayes.inference.parallel import serial_blas
+from crossbayes.inference.parallel import Pool, serial_blas
 from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import child_seed, stream
 from crossbayes.inference.settings import Run
 from crossbayes.inference.tempering import LADDERS, Climb, Ladder
 from crossbayes.models.base.intervals import Interval
 from crossbayes.models.base.record import Record
-from crossbayes.models.definetti.curve import BayesFactorCurve
 from crossbayes.models.definetti.kernel import Tempered
-from crossbayes.models.definetti.limits import Binding, exact_limit
+from crossbayes.models.definetti.limits import Binding
 from crossbayes.models.definetti.potential import Potential
 from crossbayes.models.definetti.second_mode import MissedMode, missed_mode
 from crossbayes.models.definetti.settling import RELATIVE, Progress
 from crossbayes.tables.errors import InputError, real_number, warn
 from crossbayes.tables.labels import as_list
-
-if TYPE_CHECKING:
-    from crossbayes.models.definetti.model import DeFinetti
 
 MAX_CONCENTRATION = 1e18
 _DEFAULT_GRID = [float(f"{10 ** (k / 4):.3g}") for k in range(4 * 14 + 1)]
@@ -145,38 +141,43 @@ def _quantiles(
 
 
 def climb(
-    model: "DeFinetti",
+    potential: Potential,
+    counts: np.ndarray,
+    limit: float | None,
+    tempered_graph: Callable[[bool], Coordinates] | None,
     stops: Sequence[float] | None,
     run: Run,
-    executor: Any,
+    executor: Pool,
     method: str = "smc",
     size: int | None = None,
     target_error: float = TARGET_ERROR,
     ci_prob: float | None = None,
     sampler: str = "nuts",
-) -> BayesFactorCurve:
-    """Make a curve at the given concentrations, or on the default grid for as long as that is of use."""
-    potential, limit, probability = model.potential, exact_limit(model), Interval.of(ci_prob).probability
+) -> tuple[xr.DataTree, Record]:
+    """Compute a curve at the given concentrations, or on the default grid for as long as that is of use.
+
+    ``tempered_graph`` stands in for the kernel, with the counts seen or unseen.
+    """
+    probability = Interval.of(ci_prob).probability
     size = size or _PARTICLES[method]
     budget = _BUDGET * size / _PARTICLES[method]
     levels = [(1 - probability) / 2, 0.5, (1 + probability) / 2]
     reached: list[float] = []
     spreads: list[tuple[np.ndarray, np.ndarray]] = []
     depths: list[np.ndarray] = []
-    observed = model.cells.counts > 0
+    observed = counts > 0
     total = None if stops is None else math.log1p(stops[-1])
     with progress("Tempering", total, run.progressbar) as advance, serial_blas():
 
         def report(beta: float) -> None:
             advance(math.log1p(beta), f"at B = {beta:.2g}")
 
-        graph = model.with_concentration(1).engine() if sampler == "pymc" else None
         prior, posterior = (
             Side(
                 potential,
-                _by_kernel(potential, seen * model.cells.counts, method)
-                if graph is None
-                else graph.tempered_graph(seen),
+                _by_kernel(potential, seen * counts, method)
+                if tempered_graph is None
+                else tempered_graph(seen),
                 method,
                 Climb(child_seed(run.seed, name), size, executor, run.cores, report),
             )
@@ -252,7 +253,7 @@ def climb(
         diverging=diverging and reliable.all(), resolution=binding.resolution if binding else np.nan
     )
     groups = {"curve": dataset, "path": path}
-    return BayesFactorCurve(model, xr.DataTree.from_dict(groups), Record(run.seed, settings))
+    return xr.DataTree.from_dict(groups), Record(run.seed, settings)
 
 
 def prior_draws(potential: Potential, concentration: float, count: int, seed: int) -> np.ndarray:

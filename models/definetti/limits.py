@@ -1,24 +1,23 @@
 """What is known of a curve's far end without climbing it: its limit, and the B at which residuals bind."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.definetti import closed_form
 from crossbayes.models.definetti.nearest import Nearest, nearest, scaled_residuals, slopes
 from crossbayes.models.definetti.potential import Potential
-
-if TYPE_CHECKING:
-    from crossbayes.models.definetti.model import DeFinetti
+from crossbayes.models.definetti.resolve import Resolved
 
 
-def exact_limit(model: "DeFinetti") -> float | None:
+def exact_limit(potential: Potential, cells: Cells, parts: Sequence[Resolved]) -> float | None:
     """Give log_bf as B → ∞, where it has a closed form. It is −∞ if the curve falls for ever."""
-    potential, part, counts = model.potential, model._parts[0], model.cells.counts
-    if len(model._parts) == 1 and part.full_independence and model.table.admissible.all():
-        shapes = model.cells.spread(potential.shapes)
-        null = closed_form.log_independent_probability(model.table.values, shapes, part.log_rows is not None)
+    part, counts = parts[0], cells.counts
+    if len(parts) == 1 and part.full_independence and cells.table.admissible.all():
+        shapes = cells.spread(potential.shapes)
+        null = closed_form.log_independent_probability(cells.table.values, shapes, part.log_rows is not None)
     else:
         null = closed_form.log_tied_probability(potential, counts)
     return None if null is None else null - closed_form.log_base_probability(potential, counts)

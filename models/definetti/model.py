@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import sympy
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from crossbayes.inference.parallel import core_count
+from crossbayes.inference.parallel import Pool, core_count
 from crossbayes.inference.seeds import resolve_seed
 from crossbayes.inference.settings import Run
 from crossbayes.models.base.cells import Cells
@@ -19,11 +20,12 @@ from crossbayes.models.definetti import ladders, weighing
 from crossbayes.models.definetti.curve import BayesFactorCurve
 from crossbayes.models.definetti.engine import DeFinettiEngine
 from crossbayes.models.definetti.fit import DeFinettiFit
-from crossbayes.models.definetti.hypothesis import Hypothesis
+from crossbayes.models.definetti.hypothesis import Hypothesis, HypothesisLike
 from crossbayes.models.definetti.resolve import potential_of, resolve
 from crossbayes.models.definetti.sample_size import prior_sample_size
 from crossbayes.models.definetti.statement import Writer
 from crossbayes.tables.errors import InputError, listing
+from crossbayes.tables.kinds import Names, TableLike
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -84,13 +86,13 @@ class DeFinetti(Model[DeFinettiFit]):
 
     def __init__(
         self,
-        table: Any,
-        hypothesis: Any,
+        table: TableLike,
+        hypothesis: HypothesisLike,
         *,
         concentration: float = 100,
-        given: Any = None,
-        base: Any = 1.0,
-        **options: Any,
+        given: Names | None = None,
+        base: ArrayLike = 1.0,
+        **options: object,
     ) -> None:
         super().__init__(table, given=given)
         self.concentration = ladders.checked_concentration(concentration)
@@ -100,14 +102,14 @@ class DeFinetti(Model[DeFinettiFit]):
                 f"{MAX_CELLS:,}. Pick fewer variables with variables= or table.margin()."
             )
         self._writer = Writer(self.cells)
-        self._parts = [resolve(part, self._writer) for part in Hypothesis(hypothesis, **options)._parts]
-        self.potential = potential_of(self._parts, self._writer, _base_shapes(base, self.cells))
+        self.parts = [resolve(part, self._writer) for part in Hypothesis(hypothesis, **options).parts]
+        self.potential = potential_of(self.parts, self._writer, _base_shapes(base, self.cells))
         self.potential.check()
 
     @property
     def hypothesis(self) -> str:
         """The hypothesis in words."""
-        return " together with ".join(part.title for part in self._parts)
+        return " together with ".join(part.title for part in self.parts)
 
     @property
     def title(self) -> str:
@@ -116,7 +118,7 @@ class DeFinetti(Model[DeFinettiFit]):
     @functools.cached_property
     def residuals(self) -> list[sympy.Expr]:
         """The residuals as SymPy expressions. Q adds their squares, each times its entry in `weights`."""
-        found = [residual for part in self._parts for residual in part.residuals]
+        found = [residual for part in self.parts for residual in part.residuals]
         if len(rows := self.potential.log_rows):
             logs = [sympy.log(self._writer.p(dict(enumerate(codes)))) for codes in self.cells.codes.T]
             found += [
@@ -135,7 +137,8 @@ class DeFinetti(Model[DeFinettiFit]):
         """λ, the mean of Q under the base Dirichlet: exact, unless `facts` gives its error."""
         return self.potential.scale
 
-    def _residual_text(self, k: int, sign: int = 1) -> str:
+    def residual_text(self, k: int, sign: int = 1) -> str:
+        """Write residual ``k``, counted from 0, or with ``sign=-1`` its negative."""
         count = len(self.potential.polynomials.residuals)
         if k >= count:
             log = f"log p[{self.cells.labels[(k - count) % len(self.cells)]}]"
@@ -144,10 +147,10 @@ class DeFinetti(Model[DeFinettiFit]):
                 if sign > 0
                 else f"the projection on the model less {log}"
             )
-        return str(sign * [residual for part in self._parts for residual in part.residuals][k])
+        return str(sign * [residual for part in self.parts for residual in part.residuals][k])
 
     def options(self) -> dict[str, object]:
-        saved, shapes = [part.saved for part in self._parts], self.potential.shapes
+        saved, shapes = [part.saved for part in self.parts], self.potential.shapes
         plain_name = len(saved) == 1 and saved[0]["kind"] == "name" and saved[0]["weight"] == 1
         return {
             **(
@@ -169,9 +172,9 @@ class DeFinetti(Model[DeFinettiFit]):
         )
         facts = {
             "Hypothesis": self.hypothesis,
-            "Residuals": f"{count:,}, such as {self._residual_text(0)}"
+            "Residuals": f"{count:,}, such as {self.residual_text(0)}"
             if count > 1
-            else self._residual_text(0),
+            else self.residual_text(0),
             "Prior": f"exp(−B·Q/λ) × {base}; a fit uses B = {self.concentration:g}",
             "Likelihood": self.cells.sampling_plan(),
         }
@@ -182,7 +185,7 @@ class DeFinetti(Model[DeFinettiFit]):
             )
         if self.potential.polynomials.has_roots and (error := self.potential.scale_and_error[1]):
             facts["λ"] = f"{self.q_mean:.5g} ± {error:.1g}, by quasi-Monte Carlo on fixed points"
-        if any(part.ordered for part in self._parts):
+        if any(part.ordered for part in self.parts):
             orders = "; ".join(f"{name}: {', '.join(labels)}" for name, labels in self.table.levels.items())
             facts["Order of levels, on which Q depends"] = orders
         return facts
@@ -219,7 +222,7 @@ class DeFinetti(Model[DeFinettiFit]):
         particles: int | None = None,
         target_error: float = ladders.TARGET_ERROR,
         ci_prob: float | None = None,
-        executor: Any = None,
+        executor: Pool = None,
         cores: int | None = None,
         random_seed: int | np.random.Generator | None = None,
         progressbar: bool = True,

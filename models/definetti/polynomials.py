@@ -65,7 +65,7 @@ class _Expander:
         self.symbol = functools.cache(self._symbol)
 
     def _symbol(self, symbol: sympy.Symbol) -> Terms:
-        inside, weight = cells_of(self.p._partial(symbol), self.cells)
+        inside, weight = cells_of(self.p.levels_of(symbol), self.cells)
         if len(inside) <= 1 and len(self.cells.members) == 1:
             return {(int(cell),): weight for cell in inside}
         if len(inside) == np.isin(self.cells.groups, self.cells.groups[inside]).sum():

@@ -51,7 +51,7 @@ class Writer:
 
     def p(self, *parts: Levels) -> sympy.Symbol:
         """Give the symbol with these levels fixed and the other variables summed out."""
-        return self.symbols._fixing({axis: level for part in parts for axis, level in part.items()})
+        return self.symbols.at_levels({axis: level for part in parts for axis, level in part.items()})
 
     def size(self, axes: Sequence[int]) -> int:
         """Count the combinations of levels."""

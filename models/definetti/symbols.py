@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import sympy
@@ -10,6 +9,7 @@ import sympy
 from crossbayes.models.base.cells import Cells
 from crossbayes.models.base.syntax import Tokens
 from crossbayes.tables.errors import InputError, listing
+from crossbayes.tables.kinds import Label, TableLike
 from crossbayes.tables.labels import as_token, is_number
 from crossbayes.tables.reading.in_memory import as_table
 
@@ -47,9 +47,9 @@ class CellSymbols:
     -p[+, success]*p[first, +] + p[first, success]
     """
 
-    def __init__(self, table: Any) -> None:
-        self._table = as_table(table)
-        self._tokens = [[as_token(label) for label in labels] for labels in self._table.levels.values()]
+    def __init__(self, table: TableLike) -> None:
+        self.table = as_table(table)
+        self._tokens = [[as_token(label) for label in labels] for labels in self.table.levels.values()]
         self._partials: dict[str, Partial] = {}
 
     def _at(self, partial: Partial) -> sympy.Symbol:
@@ -58,17 +58,18 @@ class CellSymbols:
         self._partials[name] = partial
         return sympy.Symbol(name)
 
-    def _fixing(self, fixed: Mapping[int, int]) -> sympy.Symbol:
+    def at_levels(self, fixed: Mapping[int, int]) -> sympy.Symbol:
+        """Give the symbol with these axes at these positions, and the others summed out."""
         return self._at(tuple(int(fixed.get(axis, SUMMED)) for axis in range(len(self._tokens))))
 
-    def __call__(self, levels: Mapping[str, Any] | None = None, /, **more: Any) -> sympy.Symbol:
-        table = self._table
-        return self._fixing(
+    def __call__(self, levels: Mapping[str, Label] | None = None, /, **more: Label) -> sympy.Symbol:
+        table = self.table
+        return self.at_levels(
             {table.axis(v): table.level_index(v, label) for v, label in {**(levels or {}), **more}.items()}
         )
 
-    def __getitem__(self, labels: Any) -> sympy.Symbol:
-        labels, variables = labels if isinstance(labels, tuple) else (labels,), self._table.variables
+    def __getitem__(self, labels: Label | slice | tuple[Label | slice, ...]) -> sympy.Symbol:
+        labels, variables = labels if isinstance(labels, tuple) else (labels,), self.table.variables
         if len(labels) != len(variables):
             raise InputError(
                 f"p[...] takes one label, or a sum, for each of: {listing(variables)}. It got {len(labels)}."
@@ -77,7 +78,7 @@ class CellSymbols:
             {v: label for v, label in zip(variables, labels, strict=True) if not isinstance(label, slice)}
         )
 
-    def _partial(self, symbol: sympy.Symbol) -> Partial:
+    def levels_of(self, symbol: sympy.Symbol) -> Partial:
         """Find what a symbol stands for, by its name."""
         if symbol.name not in self._partials:
             tokens = Tokens(symbol.name, "symbol")
@@ -162,7 +163,7 @@ class _Parser:
     def symbol(self) -> sympy.Symbol:
         tokens = self.tokens
         if not tokens.accept("p"):
-            example = self.p._at((0,) * len(self.p._tokens))
+            example = self.p.at_levels(dict.fromkeys(range(len(self.p.table.variables)), 0))
             problem = (
                 "unknown symbol, or not a polynomial"
                 if tokens.peek().kind == "word"

@@ -23,6 +23,30 @@ _NODES = 400
 
 
 @dataclass(frozen=True)
+class Peak:
+    """The best supported ``concentration``, with its ``log_bf`` and ``mcse``.
+
+    ``departure`` is the root mean square residual that the prior expects there, and ``interior`` says that
+    the curve clearly falls beyond it.
+    """
+
+    concentration: float
+    log_bf: float
+    mcse: float
+    departure: float
+    interior: bool
+
+
+@dataclass(frozen=True)
+class Limit:
+    """``log_bf`` as B → ∞, with its ``mcse``: a closed form if ``exact``, else the settled last point."""
+
+    log_bf: float
+    mcse: float
+    exact: bool
+
+
+@dataclass(frozen=True)
 class Exactness:
     """``log_bf`` for the exact hypothesis against priors with log B uniform from 1 to ``high``.
 

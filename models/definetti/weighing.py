@@ -1,11 +1,14 @@
 """A de Finetti model's Bayes factor curve and its evidence, from the options that a user gives."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from crossbayes.inference.evidence import Evidence
+from crossbayes.inference.parallel import Pool
 from crossbayes.inference.settings import Run
 from crossbayes.models.definetti import closed_form, ladders
 from crossbayes.models.definetti.curve import BayesFactorCurve
+from crossbayes.models.definetti.limits import exact_limit
 from crossbayes.models.definetti.modes import particles_may_miss_a_mode
 from crossbayes.tables.errors import one_of, positive_number, whole_number
 
@@ -13,11 +16,23 @@ if TYPE_CHECKING:
     from crossbayes.models.definetti.model import DeFinetti
 
 
+def _climb(
+    model: "DeFinetti", stops: Sequence[float] | None, run: Run, executor: Pool, sampler: str, **options: Any
+) -> BayesFactorCurve:
+    potential, cells = model.potential, model.cells
+    limit = exact_limit(potential, cells, model.parts)
+    graph = model.with_concentration(1).engine().tempered_graph if sampler == "pymc" else None
+    found = ladders.climb(
+        potential, cells.counts, limit, graph, stops, run, executor, sampler=sampler, **options
+    )
+    return BayesFactorCurve(model, *found)
+
+
 def curve(
     model: "DeFinetti",
     concentrations: Any,
     run: Run,
-    executor: Any,
+    executor: Pool,
     method: str,
     particles: int | None,
     target_error: float,
@@ -28,27 +43,27 @@ def curve(
     size = None if particles is None else whole_number("particles", particles, 16)
     method = one_of("method", method, ("smc", "nuts"))
     stops = None if concentrations is None else ladders.checked_concentrations(concentrations)
-    found = ladders.climb(
+    found = _climb(
         model,
         stops,
         run,
         executor,
-        method,
-        size,
-        positive_number("target_error", target_error),
-        ci_prob,
         one_of("sampler", sampler, ("nuts", "pymc")),
+        method=method,
+        size=size,
+        target_error=positive_number("target_error", target_error),
+        ci_prob=ci_prob,
     )
     found.warn_if_unreliable()
     return _cut_at_a_missed_mode(found)
 
 
-def evidence(model: "DeFinetti", sampler: str, run: Run, executor: Any) -> Evidence:
+def evidence(model: "DeFinetti", sampler: str, run: Run, executor: Pool) -> Evidence:
     """Give the log probability of the cases at the model's own concentration."""
     base = closed_form.log_base_probability(model.potential, model.cells.counts)
     if not model.concentration:
         return Evidence(base, 0.0, "exact")
-    point = ladders.climb(model, [model.concentration], run, executor, sampler=sampler).summary().iloc[0]
+    point = _climb(model, [model.concentration], run, executor, sampler).summary().iloc[0]
     doubtful = particles_may_miss_a_mode(model.potential, model.cells.counts, model.concentration, run.seed)
     return Evidence(
         base + point["log_bf"], point["mcse"], "tempering", bool(point["reliable"] and not doubtful)

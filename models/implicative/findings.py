@@ -1,24 +1,36 @@
 """The sentences of an implicative analysis."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+import numpy as np
+import pandas as pd
+
+from crossbayes.models.implicative.answer import Answer
 from crossbayes.models.implicative.chance import beyond_chance
+from crossbayes.models.implicative.marginal_bounds import MarginalBounds
 from crossbayes.models.implicative.rules import RuleList, spell_rule
-
-if TYPE_CHECKING:
-    from crossbayes.models.implicative.fit import ImplicativeFit
 
 READABLE_SIZE = 4  # variables in a rule
 _SPOKEN_RULES = 6
 
 
-def describe(fit: "ImplicativeFit", degree: float, guarantee: float) -> list[str]:
-    """State the rules, which of them could be chance, and how sure they are together."""
-    summary = fit.summary(degree, guarantee)
-    frame, found = fit._full_view.rules(degree, guarantee, 50)
+def describe(
+    frame: pd.DataFrame,
+    found: RuleList,
+    expected: np.ndarray,
+    pairs: Sequence[MarginalBounds],
+    summary: pd.DataFrame,
+    pairwise: pd.DataFrame,
+    joint: Answer | None,
+    degree: float,
+    guarantee: float,
+) -> list[str]:
+    """State the rules, which of them could be chance, and how sure they are together.
+
+    ``pairwise`` has the rules within the two-variable margins ``pairs``. ``joint`` is None without a rule.
+    """
     terms, variables = f"at degree {degree:g} with guarantee {guarantee:g}", found.events.size
-    if frame.empty:
+    if joint is None:
         sentences = [
             f"No implication is established {terms}. That does not show that the answers are independent: "
             "a lower degree or fewer variables may show some."
@@ -38,9 +50,9 @@ def describe(fit: "ImplicativeFit", degree: float, guarantee: float) -> list[str
                 f"{doubtful.sum()} {'more ' * bool(len(firm))}rule(s) pass {terms}, but could be chance, "
                 f"given how many were possible{': ' * bool(readable)}{_some(readable)}."
             )
-        sentences += _together(fit, found, degree, guarantee)
-    if len(pairwise := fit._pairwise_if_needed(frame, degree, guarantee)):
-        lists = [view.rule_list(degree, guarantee, None) for view in fit._pair_views]
+        sentences += _together(found, expected, joint)
+    if len(pairwise):
+        lists = [pair.rule_list(degree, guarantee, None) for pair in pairs]
         doubtful = pairwise["rule"].isin(_within_chance(lists, variables))
         if not doubtful.all():
             named = _some(list(pairwise["rule"][~doubtful]))
@@ -74,11 +86,10 @@ def _within_chance(lists: Sequence[RuleList], variables: int) -> list[str]:
     ]
 
 
-def _together(fit: "ImplicativeFit", found: RuleList, degree: float, guarantee: float) -> list[str]:
+def _together(found: RuleList, expected: np.ndarray, joint: Answer) -> list[str]:
     # With rare answers any rule covers nearly all cases, so the share needs its yardstick.
-    broken, expected = int(found.events.counts[found.absent].sum()), fit._full_view.index.expected
+    broken = int(found.events.counts[found.absent].sum())
     share = min(found.coverage, 0.999) if broken else 1
-    joint = fit.joint_probability(degree, guarantee)
     return [
         f"They cover {'over ' * (share < found.coverage)}{share:.1%} of the cases: {broken:,} break a rule, "
         f"where independent answers would give {expected[found.absent].sum():,.1f}.",

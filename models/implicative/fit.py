@@ -23,6 +23,7 @@ from crossbayes.models.implicative.marginal_bounds import MarginalBounds
 from crossbayes.models.implicative.shared_draws import SharedDraws
 from crossbayes.models.implicative.statements import excluded_patterns
 from crossbayes.tables.errors import InputNotice, real_number, warn
+from crossbayes.tables.kinds import Names
 
 if TYPE_CHECKING:
     from crossbayes.models.implicative.model import Implicative  # noqa: F401
@@ -80,7 +81,7 @@ class ImplicativeFit(Fit["Implicative"]):
         return exact_loo(self.model.cells.counts, self.engine.perks, occupied)
 
     @functools.cached_property
-    def _full_view(self) -> MarginalBounds:
+    def _full_bounds(self) -> MarginalBounds:
         draws, events = self._draws, self.model.events
         split = self.idata["prior_pieces"]["share"].to_numpy().reshape(self._draws.count, -1)
         cuts = (
@@ -96,18 +97,18 @@ class ImplicativeFit(Fit["Implicative"]):
         )
 
     @functools.cached_property
-    def _pair_views(self) -> list[MarginalBounds]:
-        return [self._view(pair) for pair in itertools.combinations(self.table.variables, 2)]
+    def _pair_bounds(self) -> list[MarginalBounds]:
+        return [self._margin_bounds(pair) for pair in itertools.combinations(self.table.variables, 2)]
 
-    def _view(self, variables: Any) -> MarginalBounds:
+    def _margin_bounds(self, variables: Names | None) -> MarginalBounds:
         if variables is None:
-            return self._full_view
+            return self._full_bounds
         events = self.model.events.project(variables)
         return MarginalBounds(
-            events, self._full_view.shared.project(self.table.axes(variables), events.table.admissible)
+            events, self._full_bounds.shared.project(self.table.axes(variables), events.table.admissible)
         )
 
-    def bounds(self, degree: float = 0.5, *, variables: Any = None) -> pd.DataFrame:
+    def bounds(self, degree: float = 0.5, *, variables: Names | None = None) -> pd.DataFrame:
         """Give each pattern's lowest and highest probability of δ ≥ ``degree``, over all the model's priors.
 
         Parameters
@@ -127,9 +128,11 @@ class ImplicativeFit(Fit["Implicative"]):
         >>> fit.bounds().loc["110", ["lower", "upper"]].astype(float).round(1).tolist()
         [0.3, 1.0]
         """
-        return self._view(variables).bounds(checked_degree(degree))
+        return self._margin_bounds(variables).bounds(checked_degree(degree))
 
-    def summary(self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Any = None) -> pd.DataFrame:  # type: ignore[override]
+    def summary(  # type: ignore[override]
+        self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Names | None = None
+    ) -> pd.DataFrame:
         """Give `bounds` with a ``verdict`` on each pattern.
 
         It is "quasi-absent" if δ ≥ degree has at least the guarantee under every prior,
@@ -137,9 +140,9 @@ class ImplicativeFit(Fit["Implicative"]):
         data". ``borderline`` marks a lower probability within two Monte Carlo errors of the guarantee,
         where more draws could change the verdict.
         """
-        view, guarantee = self._view(variables), _checked_guarantee(guarantee)
-        frame = view.bounds(checked_degree(degree))
-        common = 1 - view.bound(0.0, 1, view.patterns)[0] >= guarantee
+        margin, guarantee = self._margin_bounds(variables), _checked_guarantee(guarantee)
+        frame = margin.bounds(checked_degree(degree))
+        common = 1 - margin.bound(0.0, 1, margin.patterns)[0] >= guarantee
         verdicts = np.select(
             [frame["lower"] >= guarantee, common, 1 - frame["upper"] >= guarantee],
             ["quasi-absent", "over-represented", "in between"],
@@ -156,7 +159,7 @@ class ImplicativeFit(Fit["Implicative"]):
         degree: float = 0.5,
         guarantee: float = 0.9,
         *,
-        variables: Any = None,
+        variables: Names | None = None,
         max_rules: int | None = 50,
     ) -> pd.DataFrame:
         """Condense the quasi-absent patterns into a short equivalent list, the shortest rules first.
@@ -184,7 +187,7 @@ class ImplicativeFit(Fit["Implicative"]):
         >>> fit.rules(variables=["prays", "church"])["rule"].tolist()
         ['prays → church']
         """
-        frame, found = self._view(variables).rules(
+        frame, found = self._margin_bounds(variables).rules(
             checked_degree(degree), _checked_guarantee(guarantee), max_rules
         )
         if note := found.cut_note():
@@ -204,13 +207,13 @@ class ImplicativeFit(Fit["Implicative"]):
         True
         """
         degree, guarantee = checked_degree(degree), _checked_guarantee(guarantee)
-        frames = [view.rules(degree, guarantee, None)[0] for view in self._pair_views]
+        frames = [margin.rules(degree, guarantee, None)[0] for margin in self._pair_bounds]
         for frame in frames:
             frame.attrs = {}
         frame = pd.concat([frame for frame in frames if len(frame)] or frames[:1])
         return frame.sort_values("confidence", ascending=False, kind="stable", ignore_index=True)
 
-    def query(self, statement: str, degree: float = 0.5, *, variables: Any = None) -> Answer:
+    def query(self, statement: str, degree: float = 0.5, *, variables: Names | None = None) -> Answer:
         """Ask whether a statement quasi-holds: whether all the patterns that break it are quasi-absent.
 
         Parameters
@@ -229,11 +232,11 @@ class ImplicativeFit(Fit["Implicative"]):
         >>> fit.query("prays -> church | paradise").holds
         True
         """
-        view = self._view(variables)
-        return view.answer(statement, excluded_patterns(statement, view.events), checked_degree(degree))
+        margin = self._margin_bounds(variables)
+        return margin.answer(statement, excluded_patterns(statement, margin.events), checked_degree(degree))
 
     def joint_probability(
-        self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Any = None
+        self, degree: float = 0.5, guarantee: float = 0.9, *, variables: Names | None = None
     ) -> Answer:
         """Bound the probability that all the rules hold at once, which may be less than the guarantee.
 
@@ -243,11 +246,13 @@ class ImplicativeFit(Fit["Implicative"]):
         >>> answer.n_patterns, answer.lower <= answer.lower_attained
         (7, True)
         """
-        view, degree = self._view(variables), checked_degree(degree)
-        absent = view.patterns[view.bound(degree, -1, view.patterns)[0] >= _checked_guarantee(guarantee)]
-        return view.answer("the whole summary", absent, degree)
+        margin, degree = self._margin_bounds(variables), checked_degree(degree)
+        absent = margin.patterns[
+            margin.bound(degree, -1, margin.patterns)[0] >= _checked_guarantee(guarantee)
+        ]
+        return margin.answer("the whole summary", absent, degree)
 
-    def posterior(self, prior: Any = "perks") -> xr.DataTree:
+    def posterior(self, prior: str | dict[str, float] = "perks") -> xr.DataTree:
         """Give the posterior of ``theta`` and ``delta`` under one prior, for ArviZ.
 
         Parameters
@@ -314,16 +319,23 @@ class ImplicativeFit(Fit["Implicative"]):
 
     def findings(self, *, degree: float = 0.5, guarantee: float = 0.9) -> list[str]:  # type: ignore[override]
         """State the rules, which could be chance, the cases they cover, and how sure they are together."""
-        return findings.describe(self, degree, guarantee)
+        summary, full = self.summary(degree, guarantee), self._full_bounds
+        frame, found = full.rules(degree, guarantee, 50)
+        joint = None if frame.empty else self.joint_probability(degree, guarantee)
+        pairwise = self._pairwise_if_needed(frame, degree, guarantee)
+        pairs = self._pair_bounds if len(pairwise) else []
+        return findings.describe(
+            frame, found, full.index.expected, pairs, summary, pairwise, joint, degree, guarantee
+        )
 
     def _method_plots(self, *, degree: float = 0.5, guarantee: float = 0.9) -> Plots:  # type: ignore[override]
         from crossbayes.models.implicative.plots import plot_implications, plot_intervals
 
-        view, degree, guarantee = self._full_view, checked_degree(degree), _checked_guarantee(guarantee)
+        margin, degree, guarantee = self._full_bounds, checked_degree(degree), _checked_guarantee(guarantee)
         return {
             "graph": (
                 "Each rule runs from its premises to its conclusions.",
-                lambda: plot_implications(view.rule_list(degree, guarantee, 50), degree, guarantee),
+                lambda: plot_implications(margin.rule_list(degree, guarantee, 50), degree, guarantee),
             ),
             "intervals": (
                 "Each pattern's lowest and highest probability of being quasi-absent. A long bar means "
@@ -334,7 +346,7 @@ class ImplicativeFit(Fit["Implicative"]):
 
     def _tables(self, *, degree: float = 0.5, guarantee: float = 0.9) -> dict[str, pd.DataFrame]:  # type: ignore[override]
         summary = self.summary(degree, guarantee).drop(columns="borderline")
-        rules = self._full_view.rules(degree, guarantee, 50)[0]
+        rules = self._full_bounds.rules(degree, guarantee, 50)[0]
         listed = {f"Rules at degree {degree:g} with guarantee {guarantee:g}": rules}
         if len(pairwise := self._pairwise_if_needed(rules, degree, guarantee)):
             listed["Rules within two-variable margins"] = pairwise

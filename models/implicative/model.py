@@ -1,6 +1,6 @@
 """Implicative analysis."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from crossbayes.models.implicative.fit import ImplicativeFit
 from crossbayes.models.implicative.index import Index, checked_degree
 from crossbayes.models.implicative.rules import RuleList
 from crossbayes.tables.errors import InputError, InputNotice, listing, positive_number, warn, whole_number
+from crossbayes.tables.kinds import Names, Positive, TableLike
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -42,7 +43,7 @@ class Implicative(EventModel[ImplicativeFit]):
 
     result_types: ClassVar = {"fit": ImplicativeFit}
 
-    def __init__(self, table: Any, *, positive: Any = None, strength: float = 1.0) -> None:
+    def __init__(self, table: TableLike, *, positive: Positive | None = None, strength: float = 1.0) -> None:
         super().__init__(table, positive)
         self.strength = positive_number("strength", strength)
         events = self.events
@@ -73,7 +74,7 @@ class Implicative(EventModel[ImplicativeFit]):
             "Shown in idata": f"the posterior under one of them, Perks' prior of {perks:.3g} a pattern",
         }
 
-    def describe(self, degree: float = 0.5, *, variables: Any = None) -> pd.DataFrame:
+    def describe(self, degree: float = 0.5, *, variables: Names | None = None) -> pd.DataFrame:
         """Give each pattern's observed index, and whether it reaches ``degree``.
 
         Parameters
@@ -101,7 +102,7 @@ class Implicative(EventModel[ImplicativeFit]):
             {"delta": index.delta[patterns], "quasi_absent": index.reaches(checked_degree(degree))[patterns]},
         )
 
-    def expectations(self, *, variables: Any = None) -> pd.DataFrame:
+    def expectations(self, *, variables: Names | None = None) -> pd.DataFrame:
         """Give each pattern's approximate lower and upper expectation of the index (equation 14).
 
         They are the extremes, over the model's priors, of the index at the posterior mean of θ. That is near
@@ -136,7 +137,7 @@ class Implicative(EventModel[ImplicativeFit]):
         )
 
     def rules(
-        self, degree: float = 0.5, *, variables: Any = None, max_rules: int | None = 50
+        self, degree: float = 0.5, *, variables: Names | None = None, max_rules: int | None = 50
     ) -> pd.DataFrame:
         """Give the rules that describe these cases, with no inference. The columns are as in ``fit.rules``.
 
@@ -152,7 +153,7 @@ class Implicative(EventModel[ImplicativeFit]):
         return found.frame()
 
     def nested_summaries(
-        self, *, variables: Any = None, max_rules: int | None = 50, max_rows: int = 64
+        self, *, variables: Names | None = None, max_rules: int | None = 50, max_rows: int = 64
     ) -> pd.DataFrame:
         """Give the descriptive summary at each degree where it changes, from 1 down to 0.
 
@@ -189,7 +190,7 @@ class Implicative(EventModel[ImplicativeFit]):
             ["entering", "n_patterns", "coverage", "rules", "complete"],
         )
 
-    def build(self, *, prior: Any = None) -> "pm.Model":
+    def build(self, *, prior: str | dict[str, float] | None = None) -> "pm.Model":
         """Give the PyMC model.
 
         Parameters

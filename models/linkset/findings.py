@@ -1,32 +1,48 @@
 """The sentences of a linkset fit. "Clearly" is said only of what was found, never in a denial."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from crossbayes.diagnostics.checks import Diagnosis
+from crossbayes.models.base.draws import FlatDraws
 from crossbayes.models.base.intervals import Interval
 from crossbayes.models.linkset import clarity
 from crossbayes.models.linkset.lattice import set_sizes
 from crossbayes.tables.binary import Events
-
-if TYPE_CHECKING:
-    from crossbayes.models.linkset.fit import LinksetFit
 
 _SPOKEN = 4
 _PLAUSIBLE = 0.025
 _MISSED = 3  # standard errors between the observed log odds ratio and the fitted one
 
 
-def describe(fit: "LinksetFit", interval: Interval) -> list[str]:
+@dataclass(frozen=True)
+class LinksetFacts:
+    """What the sentences need of a fit.
+
+    ``signs`` is 0 where a linkset's rate is not clear, and ``ranked`` has positions, the strongest first.
+    ``share_of_cases`` gives draws for a mask of linksets. ``misfit_advice`` is None if the model fits.
+    """
+
+    events: Events
+    linksets: np.ndarray
+    signed: bool
+    draws: FlatDraws
+    signs: np.ndarray
+    ranked: np.ndarray
+    share_of_cases: Callable[[np.ndarray], np.ndarray]
+    misfit_advice: str | None
+
+
+def describe(fit: LinksetFacts, interval: Interval) -> list[str]:
     """Name the clear linksets, the linked pairs outside them, and what the model cannot show."""
-    model, linksets = fit.model, fit.engine.linksets
+    linksets = fit.linksets
     linking = np.flatnonzero(set_sizes(linksets) > 1)
-    pairs = [pair for pair in clarity.pairs(model.events) if pair.sign]
+    pairs = [pair for pair in clarity.pairs(fit.events) if pair.sign]
     unlinked = [pair for pair in pairs if pair.sign > 0 and not _holding(linksets, pair).any()]
-    avoiding = [] if model.signed else [pair for pair in pairs if pair.sign < 0]
+    avoiding = [] if fit.signed else [pair for pair in pairs if pair.sign < 0]
     shown = [pair for pair in pairs if pair not in unlinked + avoiding]
     if len(linking):
         sentences = _found(fit, interval, linking, shown, hidden=bool(unlinked or avoiding))
@@ -36,32 +52,31 @@ def describe(fit: "LinksetFit", interval: Interval) -> list[str]:
         ]
     if avoiding:
         sentences.append(
-            f"Some events avoid one another: {_counted(model.events, avoiding)}. This model cannot show "
+            f"Some events avoid one another: {_counted(fit.events, avoiding)}. This model cannot show "
             "that, since no β is negative. Use signed=True, or reverse one event's coding with positive=."
         )
     if unlinked:
         sentences.append(
             f"Some events go together but share none of the model's linksets, so it cannot show that: "
-            f"{_counted(model.events, unlinked)}. Allow more with max_order= or linksets=."
+            f"{_counted(fit.events, unlinked)}. Allow more with max_order= or linksets=."
         )
-    if Diagnosis(fit.model_checks()).failures("model"):
-        advice = "" if avoiding or unlinked else f" {fit._misfit_advice}"
+    if fit.misfit_advice is not None:
+        advice = "" if avoiding or unlinked else f" {fit.misfit_advice}"
         sentences.append(f"The model does not fit this table, so its estimates may mislead.{advice}")
     return sentences
 
 
 def _found(
-    fit: "LinksetFit", interval: Interval, linking: np.ndarray, pairs: list[clarity.Pair], *, hidden: bool
+    fit: LinksetFacts, interval: Interval, linking: np.ndarray, pairs: list[clarity.Pair], *, hidden: bool
 ) -> list[str]:
-    model, linksets, signs = fit.model, fit.engine.linksets, fit._signs
-    ranked = pd.Index(model.linksets).get_indexer(fit._strongest(interval.probability).index)
+    linksets, signs, ranked = fit.linksets, fit.signs, fit.ranked
     clear = ranked[signs[ranked] != 0]
     standard = f"more than {clarity.bar(len(linking)):.1f} standard deviations from zero"
-    if model.signed:
+    if fit.signed:
         standard += " (widened where a pattern is short of cases)"
     if len(linking) > 1:
         standard += f", a bar that allows for looking at {len(linking):,} sets"
-    linked = f"clearly linked{' or kept apart' * model.signed}"
+    linked = f"clearly linked{' or kept apart' * fit.signed}"
     sentences = []
     if len(clear):
         sentences = [
@@ -71,13 +86,13 @@ def _found(
         ]
     rest = [p for p in pairs if not (_holding(linksets[clear], p) & (signs[clear] == p.sign)).any()]
     if rest:
-        count = model.events.size * (model.events.size - 1) // 2
+        count = fit.events.size * (fit.events.size - 1) // 2
         sentences += [
             f"{len(rest):,} {'more ' * bool(len(clear))}of the {count:,} pairs of events are {linked}, by an "
             "exact test that allows for the number of pairs"
             + (", though the data cannot tell which sets are behind that" if len(linking) > 1 else "")
             + ". The clearest follow"
-            + ("." if model.signed else f", as mean and {interval}."),
+            + ("." if fit.signed else f", as mean and {interval}."),
             *(_about_pair(fit, interval, pair) for pair in rest[:_SPOKEN]),
         ]
     if sentences:
@@ -86,7 +101,7 @@ def _found(
     if not hidden:
         sentences.append(
             "Nor does any pair stand out. That does not show that the events are independent: weak or rare "
-            "links may go unseen" + ("." if model.signed else ", and this model cannot show avoidance.")
+            "links may go unseen" + ("." if fit.signed else ", and this model cannot show avoidance.")
         )
     return sentences
 
@@ -95,23 +110,23 @@ def _holding(linksets: np.ndarray, pair: clarity.Pair) -> np.ndarray:
     return linksets & pair.pattern == pair.pattern
 
 
-def _about_set(fit: "LinksetFit", interval: Interval, k: int) -> str:
-    linksets = fit.engine.linksets
-    (words,) = fit.model.events.words(linksets[[k]], absences=False)
-    if fit.model.signed:
+def _about_set(fit: LinksetFacts, interval: Interval, k: int) -> str:
+    linksets = fit.linksets
+    (words,) = fit.events.words(linksets[[k]], absences=False)
+    if fit.signed:
         return (
-            f"{words}: together {'more' if fit._signs[k] > 0 else 'less'} often than smaller linksets "
-            f"imply, with β = {interval.spell(_row(fit, interval, fit._draws['beta'][:, k]))}."
+            f"{words}: together {'more' if fit.signs[k] > 0 else 'less'} often than smaller linksets "
+            f"imply, with β = {interval.spell(_row(fit, interval, fit.draws['beta'][:, k]))}."
         )
     return f"{words}: a common cause acts in {_share(fit, interval, linksets == linksets[k])} of the cases."
 
 
-def _about_pair(fit: "LinksetFit", interval: Interval, pair: clarity.Pair) -> str:
-    events = fit.model.events
+def _about_pair(fit: LinksetFacts, interval: Interval, pair: clarity.Pair) -> str:
+    events = fit.events
     counted = f"{events.words([pair.pattern], absences=False)[0]}: {_against_chance(events, pair)}"
-    if fit.model.signed:
+    if fit.signed:
         return f"{counted}."
-    share = _share(fit, interval, _holding(fit.engine.linksets, pair))
+    share = _share(fit, interval, _holding(fit.linksets, pair))
     return f"{counted}; a cause common to both, alone or with others, acts in {share} of the cases."
 
 
@@ -129,13 +144,13 @@ def _counted(events: Events, pairs: list[clarity.Pair]) -> str:
     return "; ".join(named) + (f"; and {len(pairs) - _SPOKEN} more" if len(pairs) > _SPOKEN else "")
 
 
-def _row(fit: "LinksetFit", interval: Interval, draws: np.ndarray) -> pd.Series:
-    ends = interval.ends(fit._draws.by_chain(draws)).ravel()
+def _row(fit: LinksetFacts, interval: Interval, draws: np.ndarray) -> pd.Series:
+    ends = interval.ends(fit.draws.by_chain(draws)).ravel()
     return pd.Series([draws.mean(), *ends], ["mean", *interval.columns])
 
 
-def _share(fit: "LinksetFit", interval: Interval, chosen: np.ndarray) -> str:
-    row = _row(fit, interval, fit._share_of_cases(chosen))
+def _share(fit: LinksetFacts, interval: Interval, chosen: np.ndarray) -> str:
+    row = _row(fit, interval, fit.share_of_cases(chosen))
     # Rare events keep two significant digits, so that a real link is not printed as 0.0%.
     return interval.spell(row, f".{int(np.clip(-1 - np.floor(np.log10(max(row['mean'], 1e-12))), 1, 8))}%")
 

@@ -3,14 +3,14 @@
 import functools
 import itertools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from crossbayes.diagnostics.checks import Check
-from crossbayes.inference.seeds import resolve_seed, stream
+from crossbayes.diagnostics.checks import Check, Diagnosis
+from crossbayes.inference.seeds import Seed, resolve_seed, stream
 from crossbayes.inference.settings import Draws
 from crossbayes.models.base.conjugate import exact_loo
 from crossbayes.models.base.engine import ROUTINE_VALUES
@@ -21,8 +21,9 @@ from crossbayes.models.linkset import clarity, findings
 from crossbayes.models.linkset.engine import LinksetEngine
 from crossbayes.models.linkset.inversion import association, attributable
 from crossbayes.models.linkset.lattice import set_sizes
-from crossbayes.models.linkset.mle import two_by_two
+from crossbayes.models.linkset.mle import outcome_and_factor, two_by_two
 from crossbayes.tables.errors import InputError, one_of, warn
+from crossbayes.tables.kinds import Names
 from crossbayes.tables.table import Table
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ class LinksetFit(Fit["Linkset"]):
     def _misfit_advice(self) -> str:  # type: ignore[override]
         if self.model.signed:
             return "The prior is too tight for this table. Try another prior=."
-        more = "Allow larger linksets with max_order=, or try" if self.model._restricted else "Try"
+        more = "Allow larger linksets with max_order=, or try" if self.model.restricted else "Try"
         return (
             f"Non-negative linkage cannot explain this table. {more} signed=True, which lets events avoid "
             "one another."
@@ -171,7 +172,7 @@ class LinksetFit(Fit["Linkset"]):
             columns["p_positive"] = (self._draws["beta"] > 0).mean(axis=0)
         return self.model.events.frame(self.engine.linksets, columns, absences=False)
 
-    def explain(self, pattern: Any, *, ci_prob: float | None = None) -> pd.DataFrame:
+    def explain(self, pattern: Names, *, ci_prob: float | None = None) -> pd.DataFrame:
         """Give the expected number of a pattern's cases in which each linkset within it fired.
 
         Several can fire in one case, so the numbers add up to at least the pattern's count.
@@ -213,7 +214,7 @@ class LinksetFit(Fit["Linkset"]):
 
         An unsigned model cannot show a factor that protects, and warns if the counts leave room for one.
         """
-        cells, names = self.model.cells, self.model._pair(outcome, factor)
+        cells, names = self.model.cells, outcome_and_factor(self.table, outcome, factor)
         row, column = cells.codes[self.table.axes(names)]
         margin = np.equal.outer(2 * row + column, np.arange(4))
         if not margin.any(axis=0).all():
@@ -233,7 +234,7 @@ class LinksetFit(Fit["Linkset"]):
         frame.insert(0, "median", np.median(values, axis=(0, 1)))
         return frame
 
-    def simulate(self, n: int | None = None, *, random_seed: Any = None) -> Table:
+    def simulate(self, n: int | None = None, *, random_seed: Seed = None) -> Table:
         """Draw one table by firing the latent causes of one posterior draw.
 
         Examples
@@ -269,7 +270,18 @@ class LinksetFit(Fit["Linkset"]):
 
     def findings(self, *, ci_prob: float | None = None) -> list[str]:
         """Name the clear linksets and linked pairs, and say what the model cannot show."""
-        return findings.describe(self, Interval.of(ci_prob))
+        model, interval = self.model, Interval.of(ci_prob)
+        facts = findings.LinksetFacts(
+            events=model.events,
+            linksets=self.engine.linksets,
+            signed=model.signed,
+            draws=self._draws,
+            signs=self._signs,
+            ranked=pd.Index(model.linksets).get_indexer(self._strongest(interval.probability).index),
+            share_of_cases=self._share_of_cases,
+            misfit_advice=self._misfit_advice if Diagnosis(self.model_checks()).failures("model") else None,
+        )
+        return findings.describe(facts, interval)
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
         from crossbayes.models.linkset.plots import plot_association, plot_linksets

@@ -8,6 +8,7 @@ from crossbayes.models.linkset.inversion import association, attributable, inver
 from crossbayes.models.linkset.lattice import set_sizes
 from crossbayes.tables.binary import Events
 from crossbayes.tables.errors import InputError
+from crossbayes.tables.table import Table
 
 _LEAST_EMPTY = 5  # cases of the empty pattern, whose logarithm is in every rate
 
@@ -78,3 +79,11 @@ def two_by_two(cells: np.ndarray) -> dict[str, np.ndarray]:
             "corrected_agreement": linked,
             "cohen_kappa": (neither + both - chance_agreement) / (1 - chance_agreement),
         }
+
+
+def outcome_and_factor(table: Table, outcome: str | None, factor: str | None) -> list[str]:
+    """Check the two variables of a 2 × 2 margin: by default the table's first two."""
+    pair = list(table.variables[:2]) if outcome is None and factor is None else [outcome, factor]
+    if len(named := [name for name in pair if name is not None]) < 2:
+        raise InputError("two_by_two() takes two variables: the outcome and the factor.")
+    return [table.variables[axis] for axis in table.axes(named)]

@@ -1,12 +1,12 @@
 """The linkset model."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from crossbayes.inference.seeds import resolve_seed, stream
+from crossbayes.inference.seeds import Seed, resolve_seed, stream
 from crossbayes.models.base.event_model import EventModel
 from crossbayes.models.linkset import mle
 from crossbayes.models.linkset.engine import Latent, LinksetEngine, Signed
@@ -14,11 +14,17 @@ from crossbayes.models.linkset.fit import LinksetFit
 from crossbayes.models.linkset.lattice import set_sizes
 from crossbayes.models.linkset.simulation import simulate_cases
 from crossbayes.tables.errors import InputError, InputNotice, real_number, warn, whole_number
+from crossbayes.tables.kinds import Names, Positive, TableLike
 from crossbayes.tables.labels import as_list
 from crossbayes.tables.table import Table
 
 if TYPE_CHECKING:
     import pymc as pm
+
+type LinksetPrior = (
+    float | Sequence[float] | Mapping[str, Sequence[float]] | Mapping[tuple[str, ...], Sequence[float]]
+)
+"""A Dirichlet's weight, a Beta's two shapes, or shapes by linkset."""
 
 
 class Linkset(EventModel[LinksetFit]):
@@ -56,13 +62,13 @@ class Linkset(EventModel[LinksetFit]):
 
     def __init__(
         self,
-        table: Any,
+        table: TableLike,
         *,
-        positive: Any = None,
+        positive: Positive | None = None,
         signed: bool = False,
         max_order: int | None = None,
-        linksets: Any = None,
-        prior: Any = None,
+        linksets: Sequence[Names] | None = None,
+        prior: LinksetPrior | None = None,
     ) -> None:
         super().__init__(table, positive)
         self.signed = bool(signed)
@@ -79,8 +85,8 @@ class Linkset(EventModel[LinksetFit]):
         kept = every = np.flatnonzero(events.admissible[1:]) + 1
         if linksets is not None or max_order is not None:
             kept = every[(set_sizes(every) <= (self.max_order or 1)) | np.isin(every, self._chosen or [])]
-        self._restricted = len(kept) < len(every)
-        if self.signed and self._restricted:
+        self.restricted = len(kept) < len(every)
+        if self.signed and self.restricted:
             raise InputError(
                 "signed=True rewrites the whole table, so it has every linkset. Drop max_order= and "
                 "linksets=, or signed=."
@@ -136,7 +142,7 @@ class Linkset(EventModel[LinksetFit]):
         >>> round(float(cb.Linkset(cb.datasets.load("clinicians")).mle().loc["11111", "attributable"]), 2)
         0.95
         """
-        if self._restricted:
+        if self.restricted:
             warn("mle() estimates every linkset; max_order= and linksets= restrict fit() only.", InputNotice)
         return mle.estimates(self.events)
 
@@ -154,7 +160,7 @@ class Linkset(EventModel[LinksetFit]):
         >>> round(float(measures["odds_ratio"]), 2)
         10.63
         """
-        margin = self.events.table.margin(*self._pair(outcome, factor))
+        margin = self.events.table.margin(*mle.outcome_and_factor(self.table, outcome, factor))
         found = pd.Series(
             {name: float(value) for name, value in mle.two_by_two(margin.values.ravel()).items()}
         )
@@ -165,13 +171,13 @@ class Linkset(EventModel[LinksetFit]):
             )
         return found
 
-    def _pair(self, outcome: str | None, factor: str | None) -> list[str]:
-        pair = list(self.table.variables[:2]) if outcome is None and factor is None else [outcome, factor]
-        if len(pair) < 2 or None in pair:
-            raise InputError("two_by_two() takes two variables: the outcome and the factor.")
-        return [self.table.variables[axis] for axis in self.table.axes(pair)]
-
-    def simulate(self, beta: Mapping[Any, float], n: int | None = None, *, random_seed: Any = None) -> Table:
+    def simulate(
+        self,
+        beta: Mapping[str, float] | Mapping[tuple[str, ...], float],
+        n: int | None = None,
+        *,
+        random_seed: Seed = None,
+    ) -> Table:
         """Draw a table by firing the latent causes. A case that falls in a structural zero is drawn again.
 
         Parameters

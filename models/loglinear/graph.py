@@ -2,14 +2,13 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from crossbayes.models.loglinear.design import check_design_size
 from crossbayes.models.loglinear.terms import Block, Term
 from crossbayes.tables.errors import InputError, listing
-from crossbayes.tables.kinds import Names
 from crossbayes.tables.labels import as_label, as_list, as_token
 from crossbayes.tables.table import Table
 
@@ -175,7 +174,7 @@ class ColouredGraph:
     def _is_complete(self, variables: set[str]) -> bool:
         return set(itertools.combinations(self._ordered(variables), 2)) <= self.edges.keys()
 
-    def colours(self, variables: Names | None = None) -> set[str]:
+    def colours(self, variables: str | Collection[str] | None = None) -> set[str]:
         """Give the colours, black apart, of the edges among some variables or among all."""
         within = set(self.nodes) if variables is None else self._named(variables)
         return {colour for edge, colour in self.edges.items() if colour is not None and set(edge) <= within}
@@ -186,7 +185,13 @@ class ColouredGraph:
 
         return sorted(map(self._ordered, nx.find_cliques(self.to_networkx())), key=self._table.axes)
 
-    def separates(self, first: Names, second: Names, *, given: Names | None = None) -> bool:
+    def separates(
+        self,
+        first: str | Collection[str],
+        second: str | Collection[str],
+        *,
+        given: str | Collection[str] | None = None,
+    ) -> bool:
         """Say whether the model makes two sets of variables independent, given a third."""
         one, other, between = self._named(first), self._named(second), self._named(given)
         if one & other or between & (one | other):
@@ -205,7 +210,7 @@ class ColouredGraph:
                 covered |= set(map(frozenset, itertools.product(near, far)))
         return found
 
-    def is_decomposition(self, first: Names, second: Names) -> bool:
+    def is_decomposition(self, first: str | Collection[str], second: str | Collection[str]) -> bool:
         """Say whether two sets of variables form a coloured decomposition (Definition 2)."""
         one, other = self._named(first), self._named(second)
         return (
@@ -277,7 +282,7 @@ class ColouredGraph:
                     return f"breaks the equality of {'–'.join(edge)} and {'–'.join(other)}"
         return None
 
-    def collapsibility(self, onto: Names) -> Collapsibility:
+    def collapsibility(self, onto: str | Collection[str]) -> Collapsibility:
         """Say what is kept when the table is summed over all variables but ``onto``."""
         kept = self._named(onto)
         admissible = self._table.admissible

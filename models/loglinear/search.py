@@ -199,10 +199,10 @@ def search(
     >>> round(float(found.edge_probabilities.loc["defect", "health"]), 2)
     1.0
     """
-    subject = GraphSearch(
+    specification = GraphSearch(
         table, homologous=homologous, given=given, prior_scale=prior_scale, graph_prior=graph_prior
     )
     method = one_of("method", method, ("auto", "exhaustive", "stochastic"))
-    return subject.run(
+    return specification.run(
         method, whole_number("max_steps", max_steps, 100), resolve_seed(random_seed), executor, progressbar
     )
