@@ -1,7 +1,7 @@
 """The posterior of a user's own model."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -31,7 +31,9 @@ class CustomFit(Fit["Custom"]):
     def _log_chosen_prior(self) -> np.ndarray:
         kept = self.idata["chosen_prior"]["log_density"]
         return (
-            kept.sel({dim: self.idata["posterior"][dim].to_numpy() for dim in kept.dims}).to_numpy().ravel()
+            kept.sel({dim: self.idata["posterior"][str(dim)].to_numpy() for dim in kept.dims})
+            .to_numpy()
+            .ravel()
         )
 
     def code(self) -> str:
@@ -44,7 +46,7 @@ class CustomFit(Fit["Custom"]):
         model: "Custom | pm.Model | Callable[[Table], TensorVariable] | None" = None,
         *,
         progressbar: bool = True,
-    ) -> Rerun:
+    ) -> Rerun[Self]:
         """Repeat the fit, as for any other. A fit that was loaded holds no code, and needs ``model``.
 
         Parameters
@@ -54,4 +56,4 @@ class CustomFit(Fit["Custom"]):
         progressbar : bool
         """
         whole = self.model if model is None else self.model.with_definition(model)
-        return self._judge(whole.fit(**self.settings, random_seed=self.seed, progressbar=progressbar))  # type: ignore[arg-type]
+        return self._judge(whole.fit(**self.settings, random_seed=self.seed, progressbar=progressbar))

@@ -66,9 +66,9 @@ class Search(Result["GraphSearch"]):
             raise InputError(
                 f"Only the best {self._found.sizes['model']:,} models are kept; rank counts from 0."
             )
-        names, options = self.table.variables, self.model.options()
+        names, given = self.table.variables, self.model.cells.given or None
         edges = {(names[i], names[j]): colour for (i, j), colour in self._edges(rank).items()}
-        return QuasiSymmetric(self.table, edges, given=options["given"], prior_scale=options["prior_scale"])
+        return QuasiSymmetric(self.table, edges, given=given, prior_scale=self.model.prior_scale)
 
     def summary(self, *, top: int = 20) -> pd.DataFrame:
         """List the best graphs: ``edges``, ``probability``, ``log_evidence`` and ``n_parameters``."""
