@@ -56,4 +56,4 @@ class CustomFit(Fit["Custom"]):
         progressbar : bool
         """
         whole = self.model if model is None else self.model.with_definition(model)
-        return self._judge(whole.fit(**self.settings, random_seed=self.seed, progressbar=progressbar))
+        return self._judge(whole.fit(**self.settings, random_seed=self.seed, progressbar=progressbar))  # type: ignore[arg-type]
