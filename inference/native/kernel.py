@@ -18,14 +18,15 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
+from crossbayes.inference.native.cache import disk_cache
 from crossbayes.inference.native.dot import dot
 
 # No fastmath. Numba optimises a helper afresh for each caller, and a process uses the copy that it loads
 # first, so rounding, and with it the draws, would depend on what ran before. `dot` gives the speed back.
-OPTIONS: dict[str, Any] = {"cache": True, "error_model": "numpy"}
-compiled = numba.njit(nogil=True, **OPTIONS)
+OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 
 REALS, INTEGERS = types.CPointer(types.float64), types.CPointer(types.int64)
 # (point, gradient, context) -> log density
@@ -37,9 +38,20 @@ FAMILY = types.void(types.int64, types.float64, types.int64, REALS, REALS, REALS
 _compile_lock = threading.Lock()
 
 
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile a function on its first call, or load it from the disk cache."""
+    dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
+    dispatcher._cache = disk_cache(function)
+    return dispatcher
+
+
 @functools.cache
 def _callback(function: Callable[..., Any], signature: Any) -> Any:
-    return numba.cfunc(signature, **OPTIONS)(function)
+    # numba.cfunc compiles at once, before it could be given a cache.
+    result = CFunc(function, (signature.args, signature.return_type), locals={}, options=dict(OPTIONS))
+    result._cache = disk_cache(function)
+    result.compile()
+    return result
 
 
 def callback(function: Callable[..., Any], signature: Any) -> Any:
