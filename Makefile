@@ -3,15 +3,20 @@ SOURCES := $(shell find api models inference diagnostics tables -type f -not -pa
 # A strict editable install links each file, so it is repeated whenever the list of files changes.
 LINKED := .venv/linked-$(firstword $(shell echo $(SOURCES) | cksum))
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict
+# Each worker takes a run of neighbouring tests, which share cached fits, and then helps the others.
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint typecheck notebooks calibrate verdicts bench install install-dev
+.PHONY: demo test test-quick lint typecheck notebooks calibrate verdicts bench install install-dev
 
 demo: install
 	@mkdir -p output
 	$(BIN)/crossbayes analyze religion --seed 1 --report output/religion.html
 
 test: install-dev
-	$(BIN)/pytest
+	$(PYTEST)
+
+test-quick: install-dev
+	$(PYTEST) -m "quick and not slow"
 
 lint: install-dev
 	$(BIN)/ruff check .

@@ -14,6 +14,7 @@ from crossbayes.diagnostics.mixing import mixing
 from crossbayes.tables.errors import InputError
 
 MAX_CASES = 1_000_000
+_MIN_DRAWS = 25  # Pareto smoothing fits the top fifth of the weights, and needs five
 
 
 @dataclass(kw_only=True, repr=False)
@@ -29,7 +30,12 @@ class Loo(ELPDDataLOO):
 
 def smoothed_loo(log_probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give each cell's leave-one-out log probability and Pareto k, from draws by chain, draw and cell."""
-    efficiency = np.minimum(mixing(log_probabilities)[:, 1] / log_probabilities[..., 0].size, 1)
+    if (size := math.prod(log_probabilities.shape[:2])) < _MIN_DRAWS:
+        raise InputError(
+            f"Leave-one-out needs at least {_MIN_DRAWS} draws over all chains, and this fit has {size}. "
+            "Fit again with more draws=."
+        )
+    efficiency = np.minimum(mixing(log_probabilities)[:, 1] / size, 1)
     elpd, pareto_k = np.empty(len(efficiency)), np.zeros(len(efficiency))
     for cell, draws in enumerate(log_probabilities.reshape(-1, len(efficiency)).T):
         weights = np.full(len(draws), -math.log(len(draws)))

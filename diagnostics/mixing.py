@@ -4,14 +4,25 @@ The figures equal ArviZ's, and a test says so. They are worked out here because 
 and ArviZ takes several times longer over it than the sampling does.
 """
 
+import contextlib
 import functools
+from collections.abc import Callable
+from typing import Any
 
 import numba
 import numpy as np
+from arviz_base import rcParams
 from scipy.special import ndtri
 
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 _BLOCK_VALUES = 1_000_000
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    """Compile with Numba's own cache, which is enough while all that is compiled lies in this file."""
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError):  # no folder is writable
+        dispatcher.enable_caching()
+    return dispatcher
 
 
 @_compiled
@@ -77,7 +88,9 @@ def _rhat_and_ess(series: np.ndarray, length: int, wants_ess: bool) -> tuple[flo
 
 
 @_compiled
-def _rows(values: np.ndarray, orders: np.ndarray, scores: np.ndarray, length: int, out: np.ndarray) -> None:
+def _rows(
+    values: np.ndarray, orders: np.ndarray, scores: np.ndarray, length: int, cuts: np.ndarray, out: np.ndarray
+) -> None:
     count = values.shape[1]
     series, folded, outwards = np.empty(count), np.empty(count), np.empty(count, dtype=np.int64)
     for row in range(len(values)):
@@ -98,8 +111,7 @@ def _rows(values: np.ndarray, orders: np.ndarray, scores: np.ndarray, length: in
         out[row, 0] = max(rhat, _rhat_and_ess(series, length, False)[0])
 
         out[row, 2] = np.inf
-        for share in (0.05, 0.95):
-            cut = x[order[int(share * (count - 1))]]
+        for cut in cuts[row]:
             for i in range(count):
                 series[i] = x[i] <= cut
             out[row, 2] = min(out[row, 2], _rhat_and_ess(series, length, True)[1])
@@ -112,9 +124,12 @@ def _scores(count: int) -> np.ndarray:
 
 
 def mixing(draws: np.ndarray) -> np.ndarray:
-    """Give R-hat, bulk ESS and tail ESS, one row a quantity, from an array by chain, draw and quantity."""
+    """Give R-hat, bulk ESS and tail ESS, one row a quantity, from an array by chain, draw and quantity.
+
+    As in ``az.summary``, the tails are cut at ArviZ's ``stats.ci_prob`` and at one minus it.
+    """
     chains, length, quantities = draws.shape
-    half = length // 2
+    half, tails = length // 2, np.array([1 - rcParams["stats.ci_prob"], rcParams["stats.ci_prob"]])
     count = 2 * chains * half
     out = np.empty((quantities, 3))
     width = max(1, _BLOCK_VALUES // count)
@@ -122,5 +137,10 @@ def mixing(draws: np.ndarray) -> np.ndarray:
         block = draws[..., first : first + width]
         halves = np.concatenate([block[:, :half], block[:, length - half :]])
         values = np.ascontiguousarray(halves.reshape(count, -1).T, dtype=float)
-        _rows(values, values.argsort(axis=1), _scores(count), half, out[first : first + width])
+        orders = values.argsort(axis=1)
+        if length % 2:  # the middle draws are in neither half, but they count towards the quantiles
+            cuts = np.quantile(block.astype(float), tails, axis=(0, 1), method="lower").T
+        else:
+            cuts = np.take_along_axis(values, orders[:, (tails * (count - 1)).astype(int)], axis=1)
+        _rows(values, orders, _scores(count), half, np.ascontiguousarray(cuts), out[first : first + width])
     return out

@@ -1,6 +1,8 @@
 """NUTS by nutpie, on a kernel or on a PyMC model."""
 
+import contextlib
 import threading
+import traceback
 from typing import Any
 
 import numpy as np
@@ -63,6 +65,12 @@ def _as_nutpie_model(standard: Density) -> Any:
     )
 
 
+def _is_nutpies(error: BaseException) -> bool:
+    """Tell nutpie's errors from the caller's, which come from a signal handler or, bare, from a thread."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return bool(error.args) and frame.f_globals.get("__name__", "").startswith("nutpie.")
+
+
 def _run_nutpie(
     model: Any, settings: Settings, run: Run, **options: Any
 ) -> tuple[dict[str, np.ndarray], Stats]:
@@ -96,12 +104,15 @@ def _run_nutpie(
                 try:
                     draws, stats = sampler.wait(timeout=0.2).get_arrow_trace()
                     break
-                except TimeoutError:
+                except TimeoutError as error:
+                    if not _is_nutpies(error):
+                        raise
                     advance(done[0])
-    except KeyboardInterrupt:
-        sampler.cancel()
-        raise
-    except RuntimeError as error:
+    except BaseException as error:
+        with contextlib.suppress(RuntimeError, ValueError):  # it may have stopped already
+            sampler.cancel()
+        if not (isinstance(error, RuntimeError) and _is_nutpies(error)):
+            raise
         raise InputError(
             f"NUTS could not start or go on ({error}). The model may be too extreme for this table: "
             "try a weaker prior or a lower concentration."

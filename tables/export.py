@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,13 +46,22 @@ def writable_path(path: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a temporary path that takes the place of ``path`` only if the block succeeds."""
+    """Yield a temporary path that takes the place of ``path`` only if the block succeeds.
+
+    An existing file keeps its permissions.
+    """
     target = writable_path(path).resolve()
     temporary = target.with_name(f".crossbayes-{uuid.uuid4().hex}.tmp")
     try:
+        if existed := target.exists():
+            temporary.touch(0o600)  # the old file may be private, so the new one is while it is written
         yield temporary
+        if existed:
+            shutil.copymode(target, temporary)
         os.replace(temporary, target)
     except OSError as error:
+        if isinstance(error, TimeoutError) and error.errno is None:  # the caller's, not the disk's
+            raise
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
     finally:
         temporary.unlink(missing_ok=True)

@@ -94,4 +94,4 @@ def write_report(
             table=table, table_code=table_code, sections=sections, left_out=left_out, overall=overall
         )
         temporary.write_text(page, encoding="utf-8")
-    return Path(path)
+    return Path(path).expanduser()

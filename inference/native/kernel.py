@@ -41,7 +41,7 @@ _compile_lock = threading.Lock()
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile a function on its first call, or load it from the disk cache."""
     dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
-    dispatcher._cache = disk_cache(function)
+    dispatcher._cache = disk_cache(function)  # noqa: SLF001
     return dispatcher
 
 
@@ -49,7 +49,7 @@ def compiled(function: Callable[..., Any]) -> Any:
 def _callback(function: Callable[..., Any], signature: Any) -> Any:
     # numba.cfunc compiles at once, before it could be given a cache.
     result = CFunc(function, (signature.args, signature.return_type), locals={}, options=dict(OPTIONS))
-    result._cache = disk_cache(function)
+    result._cache = disk_cache(function)  # noqa: SLF001
     result.compile()
     return result
 

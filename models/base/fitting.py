@@ -48,6 +48,11 @@ def _settings(
         whole_number("thin", usual_thin if thin is None else thin, 1),
         real_number("target_accept", accept, 0, 1, ends_allowed=False),
     )
+    if sampler in _HAMILTONIAN and settings.tune == 0:
+        raise InputError(
+            f"tune=0 leaves sampler={sampler!r} no draws in which to find its step size. "
+            f"Leave tune= out, for {usual_tune}, or give at least 1."
+        )
     if sampler == "exact":
         settings = replace(settings, tune=0, thin=1, target_accept=None)
     if _stored_values(engine, settings) > MAX_VALUES:

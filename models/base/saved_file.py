@@ -65,7 +65,7 @@ def write(path: str | os.PathLike[str], saved: Saved) -> Path:
     """Write one netCDF file. An existing one is replaced only once the new one is whole."""
     with replacing(path) as temporary:
         as_tree(saved).to_netcdf(temporary, engine="h5netcdf")
-    return Path(path)
+    return Path(path).expanduser()
 
 
 def _opened(path: Path) -> xr.DataTree:

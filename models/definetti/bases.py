@@ -80,6 +80,13 @@ def find_4ti2(program: str) -> str | None:
     )
 
 
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    if hasattr(os, "killpg"):
+        os.killpg(process.pid, signal.SIGKILL)  # the program is a script with children of its own
+    else:  # Windows
+        process.kill()
+
+
 def _from_4ti2(rows: np.ndarray, basis: str) -> np.ndarray:
     program = find_4ti2(basis)
     if program is None:
@@ -97,7 +104,7 @@ def _from_4ti2(rows: np.ndarray, basis: str) -> np.ndarray:
             cwd=folder,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
-            start_new_session=True,
+            start_new_session=hasattr(os, "killpg"),
         ) as process:
             try:
                 _, errors = process.communicate(timeout=_4TI2_SECONDS)
@@ -105,7 +112,7 @@ def _from_4ti2(rows: np.ndarray, basis: str) -> np.ndarray:
                 raise _too_large(f"The {basis} basis, not done after {_4TI2_SECONDS} seconds,") from None
             finally:
                 if process.poll() is None:
-                    os.killpg(process.pid, signal.SIGKILL)  # the program is a script with children of its own
+                    _stop(process)
         output = Path(folder) / f"model.{_OUTPUT_SUFFIX[basis]}"
         if process.returncode or not output.exists():
             raise InputError(

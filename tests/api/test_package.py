@@ -1,6 +1,7 @@
 import ast
 import doctest
-import importlib
+import importlib.metadata
+import importlib.util
 import os
 import pkgutil
 import re
@@ -8,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -30,12 +32,25 @@ def run_examples(tests):
     return runner.tries
 
 
-def test_the_docstrings_examples():
-    finder, names = doctest.DocTestFinder(), {"cb": cb, "Path": Path}
-    tests = [test for name in MODULES for test in finder.find(importlib.import_module(name), globs=names)]
-    assert run_examples(tests) > 100
+def has_examples(module):
+    return ">>>" in Path(importlib.util.find_spec(module).origin).read_text()
 
 
+def docstring_examples(module):
+    return doctest.DocTestFinder().find(importlib.import_module(module), globs={"cb": cb, "Path": Path})
+
+
+def test_the_docstrings_examples_are_found():
+    assert sum(len(test.examples) for module in MODULES for test in docstring_examples(module)) > 100
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("module", list(filter(has_examples, MODULES)))
+def test_the_docstrings_examples(module):
+    assert run_examples(docstring_examples(module)) > 0
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```pycon" in page.read_text()], ids=lambda page: page.name
 )
@@ -46,6 +61,7 @@ def test_the_manuals_examples(page):
     )
 
 
+@pytest.mark.slow
 def test_the_manuals_commands(capsys):
     import shlex
 
@@ -81,6 +97,28 @@ def test_imports_run_one_way():
                     )
 
 
+def test_every_imported_package_is_declared():
+    def plain(requirement):
+        return re.match(r"[\w.-]+", requirement)[0].lower().replace("_", "-")
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [group for name, group in project["optional-dependencies"].items() if name != "dev"]
+    declared = {plain(line) for group in [project["dependencies"], *extras] for line in group}
+    imported = set()
+    for path in (path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{path}: the key of Numba's cache follows only absolute imports"
+                imported.add(node.module.split(".")[0])
+    imported -= {*sys.stdlib_module_names, "crossbayes"}
+    providers = importlib.metadata.packages_distributions()
+    assert "numpy" in imported
+    assert {name for name in imported if not declared & set(map(plain, providers.get(name, [name])))} == set()
+
+
+@pytest.mark.slow
 def test_a_wheel_runs_on_a_users_file_beside_the_users_own_models_py(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     source.mkdir()

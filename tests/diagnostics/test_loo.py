@@ -62,3 +62,12 @@ def test_heavy_tailed_weights_warn():
     )
     with pytest.warns(cb.ReliabilityWarning, match="Pareto k"):
         assert fit.loo().warning
+
+
+def test_too_few_draws_are_refused_by_name():
+    from crossbayes.diagnostics.loo import smoothed_loo
+
+    draws = np.log(np.random.default_rng(0).dirichlet([9, 9, 9], (1, 25)))
+    assert np.isfinite(smoothed_loo(draws)[0]).all()
+    with pytest.raises(cb.InputError, match=r"at least 25 draws.*has 24"):
+        smoothed_loo(draws[:, :24])

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -223,3 +224,16 @@ def test_format_1_files_open_whole(path):
         assert result.findings()
     with unreliable_allowed():
         assert loaded.rerun().agrees
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+@pytest.mark.parametrize("writer", ["save", "report"])
+def test_a_writer_keeps_permissions_and_gives_the_expanded_path(writer, tmp_path, monkeypatch):
+    write = getattr(shared_fit("implicative"), writer)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    target = tmp_path / f"kept.{'nc' if writer == 'save' else 'html'}"
+    target.touch()
+    target.chmod(0o640)
+    assert write(f"~/{target.name}") == target
+    assert target.stat().st_size > 0
+    assert target.stat().st_mode & 0o777 == 0o640
