@@ -1,5 +1,6 @@
-"""Ten small published tables that ship with the package."""
+"""Small published tables that ship with the package."""
 
+from collections.abc import Mapping
 from importlib import resources
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,14 @@ _CREDITS = {
     "gss_abortion": "General Social Survey 2002–2006; Gottard, Marchetti and Agresti, Table 1",
     "gss_policy": "General Social Survey 2006; Gottard, Marchetti and Agresti, Table 2",
     "vision_women": "Stuart (1953), Biometrika 40",
+    "mental_health": "Srole and others (1978), the Midtown Manhattan Study; ses1 is the highest status",
+    "ucb_admissions": "Bickel, Hammel and O'Connell (1975), Science 187",
+}
+_LEVELS = {
+    "mental_health": {
+        "ses": [f"ses{k}" for k in range(1, 7)],
+        "mental": ["Well", "Mild", "Moderate", "Impaired"],
+    }
 }
 
 
@@ -53,6 +62,8 @@ def load(name: str, **options: object) -> "Table":
     from crossbayes.tables.reading.files import read_table  # here, so that --help does not wait for pandas
 
     credit = _CREDITS[one_of("data set", name, _CREDITS)]
+    if isinstance(levels := options.get("levels") or {}, Mapping):
+        options["levels"] = _LEVELS.get(name, {}) | dict(levels)
     with resources.as_file(resources.files("crossbayes.tables") / "data" / f"{name}.csv") as path:
         table = read_table(path, **options)  # type: ignore[arg-type]
     table.name, table.credit, table.first_seen = name, credit, frozenset()

@@ -54,6 +54,13 @@ def is_number(label: str) -> bool:
     return _NUMBER.fullmatch(label) is not None
 
 
+def is_sequence(labels: Iterable[str]) -> bool:
+    """Say whether labels are numbers that rise, or fall."""
+    values = [float(label) if is_number(label) else np.nan for label in labels]
+    steps = np.diff(values)
+    return len(values) > 1 and bool((steps > 0).all() or (steps < 0).all())
+
+
 def quoted(text: str) -> str:
     """Put text in double quotes, doubling any inside, as the parsers read it."""
     return '"' + text.replace('"', '""') + '"'

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from crossbayes.tables.counts import checked_counts
 from crossbayes.tables.errors import InputError, listing, one_of, unknown
-from crossbayes.tables.kinds import Homologous, Label, Labels, StructuralZeros
-from crossbayes.tables.labels import as_label, as_list, distinct_labels, unused_name
+from crossbayes.tables.kinds import Homologous, Label, Labels, Names, StructuralZeros
+from crossbayes.tables.labels import as_label, as_list, distinct_labels, is_sequence, unused_name
 from crossbayes.tables.limits import check_size
 
 _SHOWN_CELLS = 256
@@ -33,6 +33,11 @@ def homologous_groups(homologous: Any, variables: Sequence[str]) -> tuple[tuple[
     return groups
 
 
+def _keeps_order(labels: Sequence[str], old: Sequence[str]) -> bool:
+    kept = [label for label in old if label in labels]
+    return list(labels) in (kept, kept[::-1])
+
+
 class Table:
     """Counts of cases, cross-classified by named variables. It never changes once made.
 
@@ -48,6 +53,8 @@ class Table:
         Cells that cannot occur. A dict is a partial cell, such as ``{"class": "Crew", "age": "Child"}``.
     homologous : list of list of str, optional
         Groups of variables that share one set of labels.
+    ordered : list of str, optional
+        Variables whose levels have an order, and stand in it. Rising or falling numbers need not be named.
     notices : list of str, optional
         What was folded, dropped or guessed on the way in.
     name, credit : str, optional
@@ -59,6 +66,8 @@ class Table:
         The counts, read-only.
     admissible : numpy.ndarray
         False at structural zeros.
+    ordered : tuple of str
+        The variables with a known order.
     first_seen : frozenset of str
         The variables whose levels stand as the source's rows happened to bring them.
 
@@ -76,6 +85,7 @@ class Table:
         *,
         structural_zeros: StructuralZeros | None = None,
         homologous: Homologous | None = None,
+        ordered: Names | None = None,
         notices: Sequence[str] = (),
         name: str | None = None,
         credit: str | None = None,
@@ -99,6 +109,8 @@ class Table:
         self.homologous = homologous_groups(homologous, self.variables)
         for group in self.homologous:
             self.shared_scale(group)
+        stated = {self.variables[axis] for axis in self.axes(ordered or ())}
+        self.ordered = tuple(v for v, labels in self._levels.items() if v in stated or is_sequence(labels))
         self.admissible = ~self._zero_mask(structural_zeros)
         if (impossible := np.flatnonzero((self.values > 0) & ~self.admissible)).size:
             raise InputError(
@@ -139,6 +151,17 @@ class Table:
         if as_label(label) not in labels:
             raise unknown(f"level of {variable!r}:", label, labels)
         return labels.index(as_label(label))
+
+    def require_order(self, variables: Sequence[str], what: str) -> None:
+        """Refuse variables with no known order, on behalf of ``what``."""
+        if unknown_order := [v for v in dict.fromkeys(variables) if v not in self.ordered]:
+            labels = list(self._levels[first := unknown_order[0]])
+            raise InputError(
+                f"{what} needs an order of levels, and none is known for {listing(map(repr, unknown_order))}"
+                f". If they stand in order ({listing(labels)}), pass ordered={unknown_order!r} to "
+                "read_table or as_table. Otherwise list them from first to last, as in "
+                f"levels={{{first!r}: [...]}}."
+            )
 
     def describe_cell(self, cell: int) -> str:
         """Spell out the cell at a flat position."""
@@ -202,6 +225,7 @@ class Table:
             levels,
             structural_zeros=~admissible,
             homologous=[g for g in groups if len(g) > 1 and len({frozenset(levels[v]) for v in g}) == 1],
+            ordered=[v for v in self.ordered if v in levels and _keeps_order(levels[v], self._levels[v])],
             notices=self.notices,
             name=self.name,
             credit=self.credit,
@@ -302,6 +326,8 @@ class Table:
             facts["Structural zeros"] = f"{zeros.size:,}: {shown}{'; …' if zeros.size > 4 else ''}"
         if self.homologous:
             facts["Homologous"] = "; ".join(", ".join(group) for group in self.homologous)
+        if self.ordered:
+            facts["Ordered"] = ", ".join(self.ordered)
         if self.credit:
             facts["Credit"] = self.credit
         return facts

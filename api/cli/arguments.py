@@ -65,6 +65,11 @@ def numbers(text: str) -> list[float]:
     return [float(number) for number in names(text)]
 
 
+def _scores(text: str) -> tuple[str, list[float]]:
+    name, values = _assignment(text)
+    return name, numbers(values)
+
+
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "source", metavar="SOURCE", help=f"a file, or a bundled data set: {', '.join(datasets.names())}"
@@ -79,6 +84,9 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="A=X,Y",
         help="a variable's levels, in order; repeatable",
+    )
+    add(
+        "--ordered", type=names, action="extend", metavar="A,B", help="variables whose levels appear in order"
     )
     add("--homologous", type=names, action="append", metavar="A,B", help="variables on one scale; repeatable")
     add(
@@ -215,6 +223,20 @@ def make_parser() -> argparse.ArgumentParser:
         "--graph-prior",
         choices=("edges", "models"),
         help="what a search takes as equally likely (default edges)",
+    )
+    add(
+        "--ordinal",
+        type=names,
+        action="append",
+        metavar="A,B|COLOUR",
+        help="a linear-by-linear edge or colour; repeatable",
+    )
+    add(
+        "--scores",
+        type=_scores,
+        action="append",
+        metavar="A=0,10,50",
+        help="of an ordered variable; repeatable",
     )
     add("--max-steps", type=int, metavar="N", help="of each walk in a stochastic search")
 

@@ -21,6 +21,7 @@ _READING = (
     "variables",
     "count",
     "layout",
+    "ordered",
     "homologous",
     "structural_zeros",
     "missing",
@@ -222,7 +223,9 @@ def loglinear(arguments: Namespace) -> tuple[Any, Output]:
     """Fit a formula or a graph, or search over graphs."""
     table, options = _table(arguments), _given(arguments, "given", "prior_scale")
     if arguments.formula is None and arguments.edge is None:
-        _refuse(arguments, _SAMPLING, "to a search; for a fit, give --formula or --edge")
+        _refuse(
+            arguments, (*_SAMPLING, "scores", "ordinal"), "to a search; for a fit, give --formula or --edge"
+        )
         if arguments.mle:
             raise InputError("--mle needs a model: give --formula or --edge.")
         found = cb.search(
@@ -230,10 +233,18 @@ def loglinear(arguments: Namespace) -> tuple[Any, Output]:
         )
         return found, _output(found)
     _refuse(
-        arguments, (*_SEARCHING, "edge") if arguments.formula is not None else _SEARCHING, "to this model"
+        arguments,
+        (*_SEARCHING, "edge", "ordinal") if arguments.formula is not None else _SEARCHING,
+        "to this model",
     )
+    options |= {"scores": dict(arguments.scores)} if arguments.scores else {}
     model = (
-        cb.QuasiSymmetric(table, arguments.edge, **options)
+        cb.QuasiSymmetric(
+            table,
+            arguments.edge,
+            ordinal=[o if len(o) > 1 else o[0] for o in arguments.ordinal or ()],
+            **options,
+        )
         if arguments.edge
         else cb.LogLinear(table, arguments.formula, **options)
     )

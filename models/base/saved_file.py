@@ -44,6 +44,7 @@ def as_tree(saved: Saved) -> xr.DataTree:
         "table": {
             "levels": list(table.levels.items()),
             "homologous": table.homologous,
+            "ordered": table.ordered,
             "notices": table.notices,
             "name": table.name,
             "credit": table.credit,

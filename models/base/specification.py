@@ -33,7 +33,7 @@ def table_code(table: Table) -> str:
     """Write Python that makes the table again, without the file that it came from."""
     if table.credit and table.name in datasets.names():
         bundled = datasets.load(table.name)
-        if table == bundled and not table.homologous:
+        if table == bundled and not table.homologous and table.ordered == bundled.ordered:
             return f"table = cb.datasets.load({table.name!r})"
     if table.values.size > _MAX_LITERAL_CELLS:
         return "table = cb.load('fit.nc').table  # too large to print: keep it with fit.save('fit.nc')"
@@ -43,7 +43,11 @@ def table_code(table: Table) -> str:
         for cell in np.argwhere(~table.admissible)
     ]
     extras = keywords(
-        {"structural_zeros": zeros or None, "homologous": [list(g) for g in table.homologous] or None}
+        {
+            "structural_zeros": zeros or None,
+            "homologous": [list(g) for g in table.homologous] or None,
+            "ordered": list(table.ordered) or None,
+        }
     )
     arguments = filter(None, [repr(table.values.tolist()), repr(levels), extras])
     return "table = cb.Table(\n" + "".join(f"    {argument},\n" for argument in arguments) + ")"

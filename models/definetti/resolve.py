@@ -126,7 +126,9 @@ def _from_statistics(statement: Statement, part: Part, w: Writer, basis: str | N
         return Resolved(
             title, asdict(part), [], [part.weight] * len(rows), rows, False, statement.full_independence
         )
-    found = moves_of(statistics, basis)
+    if (2 * statistics % 1).any():
+        raise InputError("A model with fractional scores or covariates has no polynomials. Use form='log'.")
+    found = moves_of(statistics * np.where((statistics % 1).any(axis=0), 2, 1), basis)
     check_residual_count(len(found))
     moves = [[[int(w.cells.index[c]), int(move[c])] for c in np.flatnonzero(move)] for move in found]
     title = f"{statement.title}, by a {basis} basis"

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from crossbayes.inference.parallel import serial_blas
 from crossbayes.models.base.cells import Cells
 from crossbayes.models.loglinear.prior import Span
-from crossbayes.models.loglinear.terms import Block, Coding, Term, in_order, subterms
+from crossbayes.models.loglinear.terms import Block, Coding, Extra, Term, in_order, subterms
 from crossbayes.tables.errors import InputError
 from crossbayes.tables.labels import as_token, join_labels
 
@@ -49,12 +49,10 @@ def group_indicators(cells: Cells) -> np.ndarray:
 
 
 class Design:
-    """The blocks of a model, and ``extras``: named columns outside the sum-to-zero terms."""
+    """The blocks of a model, and ``extras``: the terms outside the sum-to-zero ones."""
 
-    def __init__(
-        self, cells: Cells, blocks: Iterable[Block], extras: Mapping[str, np.ndarray] | None = None
-    ) -> None:
-        self.cells, self.coding, self.extras = cells, Coding(cells), dict(extras or {})
+    def __init__(self, cells: Cells, blocks: Iterable[Block], extras: Iterable[Extra] = ()) -> None:
+        self.cells, self.coding, self.extras = cells, Coding(cells), list(extras)
         shape = cells.table.shape
         # Terms within the fixed margin belong to the sampling plan: the groups' intercepts stand for them.
         fixed = subterms([tuple(cells.given_axes)])
@@ -64,13 +62,15 @@ class Design:
         self._fixed_terms = fixed
         widths = [len(cells.members), *(block.width(shape) for block in self.blocks)]
         self._starts = np.cumsum(widths)
-        check_design_size(len(cells), sum(widths) + len(self.extras))
+        check_design_size(len(cells), sum(widths) + sum(extra.columns.shape[1] for extra in self.extras))
 
     @functools.cached_property
     def matrix(self) -> np.ndarray:
-        """The integer model matrix: the groups' intercepts, the blocks, then the extras."""
+        """The model matrix: the groups' intercepts, the blocks, then the extras."""
         columns = [self.coding.columns(block) for block in self.blocks]
-        return np.column_stack([group_indicators(self.cells), *columns, *self.extras.values()])
+        return np.column_stack(
+            [group_indicators(self.cells), *columns, *(extra.columns for extra in self.extras)]
+        )
 
     @functools.cached_property
     def _orthonormal(self) -> tuple[np.ndarray, list[int]]:
@@ -92,14 +92,11 @@ class Design:
             for block in self.blocks
             for _ in range(block.width(self.cells.table.shape))
         ]
-        owners += [(name.partition("[")[0], self._order(column), 1) for name, column in self.extras.items()]
+        owners += [
+            (extra.name, extra.order, len(extra.axes)) for extra in self.extras for _ in extra.columns.T
+        ]
         kept = [owners[column - len(self.cells.members)] for column in self._orthonormal[1]]
         return [Span(*owner, len(list(run))) for owner, run in itertools.groupby(kept)]
-
-    def _order(self, column: np.ndarray) -> int:
-        """Take an extra for a main effect if one variable determines it, and else for a two-way term."""
-        alone = (len(set(zip(codes, column, strict=True))) == len(set(codes)) for codes in self.cells.codes)
-        return 1 if any(alone) else 2
 
     def term_name(self, term: Term) -> str:
         """Name a term as a formula would."""
@@ -120,13 +117,19 @@ class Design:
         terms = {term for block in self.blocks for term in block.terms} - self._fixed_terms
         return sorted(terms, key=lambda term: (len(term), term))
 
+    @property
+    def edges(self) -> set[tuple[int, int]]:
+        """The pairs of variables that share a term."""
+        terms = [*self.terms, *(axes for extra in self.extras for axes in extra.axes)]
+        return {pair for term in terms for pair in itertools.combinations(term, 2)}
+
     @functools.cached_property
     def coefficients(self) -> tuple[pd.DataFrame, np.ndarray]:
         """The labelled coefficients, and the rows that give them from the matrix's coefficients.
 
         A two-level variable shows its first level only, since the other is the negative.
         """
-        labels, rows = list(self.cells.table.levels.values()), []
+        labels, rows = list(self.cells.table.levels.values()), [np.empty((0, self.matrix.shape[1]))]
         named: list[tuple[str, str]] = []
         for term in self.terms:
             shown = [range(len(labels[axis]) if len(labels[axis]) > 2 else 1) for axis in term]
@@ -138,10 +141,14 @@ class Design:
                         join_labels(labels[a][i] for a, i in zip(term, codes, strict=True)),
                     )
                 )
-        rows.append(np.eye(self.matrix.shape[1])[self._starts[-1] :])
-        named += [(name.partition("[")[0], name.partition("[")[2][:-1]) for name in self.extras]
+        coefficients = np.eye(self.matrix.shape[1])[self._starts[-1] :]
+        for extra in self.extras:
+            own, coefficients = np.split(coefficients, [extra.columns.shape[1]])
+            rows.append(extra.rows @ own)
+            named += [(extra.name, label) for label in extra.labels]
         frame = pd.DataFrame(named, columns=["term", "levels"])
-        frame.index = pd.Index([f"{term}[{levels}]" for term, levels in named], name="coefficient")
+        names = [f"{term}[{levels}]" if levels else term for term, levels in named]
+        frame.index = pd.Index(names, name="coefficient")
         return frame, np.vstack(rows)
 
     def from_log_means(

@@ -53,8 +53,37 @@ def findings(
         *_assumptions(design, graph),
         _deviance(mle, fits),
         *([] if mle.exists else [mle.boundary_note()]),
+        *_trends(design, draws, interval),
         *association,
     ]
+
+
+def _trends(design: Design, draws: FlatDraws, interval: Interval) -> list[str]:
+    """Give the odds ratio of each linear-by-linear term, where no other term changes it."""
+    (names, mapping), table, found = design.reported, design.cells.table, []
+    for extra in design.extras:
+        if not (len(extra.ends) == 2 and extra.name in names):
+            continue
+        ratios = np.exp(draws.by_chain(draws["beta"] @ mapping[names.index(extra.name)]))
+        median, (low, high) = float(np.median(ratios)), interval.ends(ratios)[:, 0]
+        pairs = in_a_sentence("–".join(table.variables[axis] for axis in pair) for pair in extra.axes)
+        first, second = (table.variables[axis] for axis in extra.axes[0])
+        others = [*design.terms, *(axes for e in design.extras if e is not extra for axes in e.axes)]
+        aside = ", the other terms aside" * any(
+            set(pair) <= set(term) for pair in extra.axes for term in others
+        )
+        ends = extra.ends
+        lean = (
+            "The data leave its direction unsettled."
+            if low <= 1 <= high
+            else f"So in this model, {first} nearer to {ends[0][1]} goes with {second} nearer to "
+            f"{ends[1][int(low > 1)]}."
+        )
+        found.append(
+            f"The trend in {pairs}{aside}: a score higher by one on either variable multiplies the odds of a "
+            f"score higher by one on the other by {median:.4g} ({interval} {low:.4g} to {high:.4g}). {lean}"
+        )
+    return found
 
 
 def _misfit(mle: LogLinearEstimate) -> str:
@@ -68,7 +97,7 @@ def _misfit(mle: LogLinearEstimate) -> str:
 
 def _assumptions(design: Design, graph: ColouredGraph) -> list[str]:
     found = []
-    if not design.extras and (statements := spell_independences(graph)):
+    if statements := spell_independences(graph):
         scope = "" if design.cells.table.admissible.all() else ", apart from the structural zeros,"
         listed = "; ".join(statements[:4]) + "; and more" * (len(statements) > 4)
         found.append(f"The model assumes{scope} that {listed}. That is built in, and is not a finding.")
@@ -76,7 +105,7 @@ def _assumptions(design: Design, graph: ColouredGraph) -> list[str]:
         pairs = ["–".join(edge) for edge, own in graph.edges.items() if own == colour]
         found.append(
             f"The model assumes the association of {in_a_sentence(pairs)} to be "
-            f"symmetric{' and equal' * (len(pairs) > 1)}."
+            f"{'uniform' if graph.is_ordinal(colour) else 'symmetric'}{' and equal' * (len(pairs) > 1)}."
         )
     return found
 

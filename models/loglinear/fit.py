@@ -186,7 +186,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
                 levels = join_labels(labels[axis][k] for axis, k in zip(term, codes, strict=True))
                 names.append(f"{design.term_name(term)}[{levels}]")
         frame, listed = design.coefficients
-        extras = len(names) + np.argsort(list(design.extras)).astype(int)
+        extras = len(names) + np.argsort(list(frame.index[len(names) :])).astype(int)
         names += list(frame.index[extras])
         mapping, estimable = design.from_basis(np.vstack([*rows, listed[extras]]))
         if not estimable.any():
@@ -233,7 +233,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
                 forest,
             ),
         }
-        if not self.model.design.extras:
+        if not self.model.design.extras or len(graph.nodes) > 2:
             caption = "The model assumes variables with no edge between them independent, given the others."
             plots["graph"] = (caption, lambda: plot_graph(graph.nodes, graph.edges))
         return plots

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from crossbayes.models.loglinear.design import check_design_size
 from crossbayes.models.loglinear.terms import Block, Term
-from crossbayes.tables.errors import InputError, listing
+from crossbayes.tables.errors import InputError, listing, one_of
+from crossbayes.tables.kinds import Names
 from crossbayes.tables.labels import as_label, as_list, as_token
 from crossbayes.tables.table import Table
 
@@ -66,7 +67,7 @@ def _edge_items(edges: Any) -> Iterator[tuple[Any, Any]]:
         yield (parts[:2], parts[2]) if len(parts) == 3 else (edge, None)
 
 
-def read_edges(edges: Any, table: Table) -> dict[tuple[int, int], str | None]:
+def read_edges(edges: Any, table: Table, check_scales: bool = True) -> dict[tuple[int, int], str | None]:
     """Check the user's edges: a mapping from pairs to colours, or a list of pairs or triples."""
     found: dict[tuple[int, int], str | None] = {}
     for pair, given in _edge_items(edges):
@@ -80,6 +81,13 @@ def read_edges(edges: Any, table: Table) -> dict[tuple[int, int], str | None]:
             raise InputError(
                 f"The edge between {ends[0]!r} and {ends[1]!r} is given two colours. Give it one."
             )
+    if check_scales:
+        check_colours(found, table)
+    return dict(sorted(found.items()))
+
+
+def check_colours(found: Edges, table: Table) -> None:
+    """Refuse a colour whose edges cannot be symmetric and equal."""
     for colour in set(found.values()) - {None}:
         pairs = [[table.variables[axis] for axis in edge] for edge in found if found[edge] == colour]
         for pair in pairs:
@@ -90,7 +98,31 @@ def read_edges(edges: Any, table: Table) -> dict[tuple[int, int], str | None]:
                 f"({listing('–'.join(p) for p in pairs)}), whose parameters cannot be equal. Give each "
                 "scale its own colour, or read the table with homologous=."
             )
-    return dict(sorted(found.items()))
+
+
+def ordinal_edges(
+    ordinal: "bool | Iterable[str | Names] | None", edges: Edges, table: Table
+) -> list[tuple[int, int]]:
+    """Read ``ordinal=``: colours and edges, or True for every edge between two ordered variables."""
+    if ordinal is True:
+        ordinal = [
+            pair for edge in edges if set(pair := [table.variables[a] for a in edge]) <= set(table.ordered)
+        ]
+        if not ordinal:
+            table.require_order([table.variables[a] for edge in edges for a in edge], "ordinal=True")
+    items = as_list(ordinal or None)
+    if isinstance(ordinal, tuple) and set(map(str, items)) <= set(table.variables):
+        items = [ordinal]
+    chosen = set()
+    for item in items:
+        if isinstance(item, str):
+            colour = one_of("colour in ordinal=:", item, sorted(set(edges.values()) - {None}))
+        elif (edge := tuple(sorted(table.axes(item)))) not in edges:
+            raise InputError(f"ordinal= names {item!r}, which is no edge of the graph.")
+        elif (colour := edges[edge[0], edge[1]]) is None:
+            chosen.add((edge[0], edge[1]))
+        chosen |= {edge for edge, own in edges.items() if colour is not None and own == colour}
+    return sorted(chosen)
 
 
 def spell_edges(variables: Sequence[str], edges: Edges) -> str:
@@ -138,8 +170,11 @@ class ColouredGraph:
     True
     """
 
-    def __init__(self, table: Table, edges: Edges, dropped: Sequence[Term] = ()) -> None:
+    def __init__(
+        self, table: Table, edges: Edges, dropped: Sequence[Term] = (), ordinal: Sequence[Term] = ()
+    ) -> None:
         self._table, self._edges, self._dropped = table, edges, dropped
+        self._ordinal = [{table.variables[axis] for axis in edge} for edge in ordinal]
         self.nodes = table.variables
 
     @property
@@ -178,6 +213,10 @@ class ColouredGraph:
         """Give the colours, black apart, of the edges among some variables or among all."""
         within = set(self.nodes) if variables is None else self._named(variables)
         return {colour for edge, colour in self.edges.items() if colour is not None and set(edge) <= within}
+
+    def is_ordinal(self, colour: str) -> bool:
+        """Say whether a colour's edges share one linear-by-linear term."""
+        return any(own == colour and set(edge) in self._ordinal for edge, own in self.edges.items())
 
     def cliques(self) -> list[tuple[str, ...]]:
         """List the maximal complete sets."""
@@ -263,6 +302,8 @@ class ColouredGraph:
         boundary, terms = self._boundary(part), self._terms()
         if not self._is_complete(boundary):
             return f"links {listing(self._ordered(boundary))}"
+        if bent := next((edge for edge in self._ordinal if edge <= boundary), None):
+            return f"bends the uniform association of {'–'.join(self._ordered(bent))}"
         if boundary and frozenset(boundary) not in terms:
             return f"brings back a dropped term among {listing(self._ordered(boundary))}"
         coloured = {edge: c for edge, c in self.edges.items() if c is not None and set(edge) <= kept}
@@ -273,7 +314,7 @@ class ColouredGraph:
                 if (
                     term & part
                     and len(term & set(edge)) == 1
-                    and (colour is None or terms.get(term ^ set(edge)) != colour)
+                    and (colour is None or self.is_ordinal(colour) or terms.get(term ^ set(edge)) != colour)
                 ):
                     return f"breaks the symmetry of {'–'.join(edge)}"
             swappable = nx.node_connected_component(inside, edge[0])

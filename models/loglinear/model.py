@@ -2,22 +2,24 @@
 
 import copy
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crossbayes.models.base.model import Model
 from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.engine import LogLinearEngine
+from crossbayes.models.loglinear.factors import checked_covariates
 from crossbayes.models.loglinear.fit import LogLinearFit
-from crossbayes.models.loglinear.formula import parse_formula
+from crossbayes.models.loglinear.formula import SHORTHANDS, formula_design
 from crossbayes.models.loglinear.graph import ColouredGraph
 from crossbayes.models.loglinear.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
 from crossbayes.models.loglinear.mle import LogLinearEstimate, estimate
-from crossbayes.models.loglinear.named import NAMES, named_design, scores
+from crossbayes.models.loglinear.named import NAMES, named_design
 from crossbayes.models.loglinear.prior import Prior, PriorScale
-from crossbayes.models.loglinear.terms import Block
+from crossbayes.models.loglinear.scores import Scores, ScoresLike
 from crossbayes.tables.errors import InputError, unknown, warn
 from crossbayes.tables.kinds import Names, TableLike
 
@@ -46,9 +48,7 @@ class LogLinearModel(Model[LogLinearFit]):
 
     def dependence_graph(self) -> ColouredGraph:
         """Give the graph that joins the variables which share a term."""
-        return ColouredGraph(
-            self.table, {(t[0], t[1]): None for t in self.design.terms if len(t) == 2} | self._fixed_edges()
-        )
+        return ColouredGraph(self.table, dict.fromkeys(sorted(self.design.edges)) | self._fixed_edges())
 
     def _fixed_edges(self) -> dict[tuple[int, int], None]:
         axes = self.cells.given_axes
@@ -165,6 +165,15 @@ class LogLinear(LogLinearModel):
         every variable, ``(a + b + c)^2`` is all terms up to two-way, and ``- a:b`` removes a term with those
         that contain it. Quote a name that holds spaces or signs. Or one of the names "independence",
         "quasi_independence", "symmetry", "quasi_symmetry", "ordinal_quasi_symmetry" and "saturated".
+
+        ``lin(a)`` is an ordered variable's scores, ``diag(a, b)`` frees each cell of a diagonal and
+        ``same(a, b)`` all of them alike, ``a[x]:b:c`` holds at one level alone, and ``shared(… + …)`` gives
+        terms one coefficient. For two variables, "uniform_association", "row_effects", "column_effects" and
+        "diagonal" are terms too.
+    scores : dict, optional
+        For ``lin``, as in ``{"dose": [0, 10, 50]}`` or by label. By default 1, 2, 3, … in the known order.
+    covariates : dict, optional
+        A number for each cell, by a name in the formula: an array in the table's shape, or a DataArray.
     given : str or list of str, optional
         Variables whose joint margin was fixed by design.
     prior_scale : float or "adaptive"
@@ -180,33 +189,52 @@ class LogLinear(LogLinearModel):
     """
 
     def __init__(
-        self, table: TableLike, formula: str, *, given: Names | None = None, prior_scale: PriorScale = 1.0
+        self,
+        table: TableLike,
+        formula: str,
+        *,
+        given: Names | None = None,
+        prior_scale: PriorScale = 1.0,
+        scores: ScoresLike | None = None,
+        covariates: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         super().__init__(table, given, prior_scale)
         self.formula = formula
+        self._scores, self._covariates = (
+            Scores(self.table, scores),
+            checked_covariates(self.table, covariates),
+        )
         if isinstance(formula, str) and (name := re.sub(r"[ -]", "_", formula.strip())) in NAMES:
+            if scores or covariates:
+                raise InputError(f"{name} takes no scores= or covariates=. Write a formula that uses them.")
             self.formula = name
             self.design = named_design(name, self.cells)
             return
-        if isinstance(formula, str) and formula.isidentifier() and formula not in self.table.variables:
-            raise unknown("model or variable", formula, [*NAMES, *self.table.variables])
-        self.design = Design(self.cells, map(Block.free, parse_formula(formula, self.table)))
+        known = [*NAMES, *SHORTHANDS, *self.table.variables, *self._covariates]
+        if isinstance(formula, str) and formula.isidentifier() and formula not in known:
+            raise unknown("model or variable", formula, known)
+        self.design = formula_design(formula, self.cells, self._scores, self._covariates)
 
     @property
     def title(self) -> str:
-        return (
-            f"Log-linear model: {self.formula.replace('_', ' ') if self.formula in NAMES else self.formula}"
-        )
+        named = self.formula in NAMES + SHORTHANDS
+        return f"Log-linear model: {self.formula.replace('_', ' ') if named else self.formula}"
 
     def options(self) -> dict[str, object]:
-        return {"formula": self.formula, **super().options()}
+        covariates = {name: values.tolist() for name, values in self._covariates.items()}
+        extras = self._scores.option() | ({"covariates": covariates} if covariates else {})
+        return {"formula": self.formula, **extras, **super().options()}
 
     def facts(self) -> dict[str, str]:
         terms = [set(term) for term in self.design.terms]
         highest = [term for term in self.design.terms if not any(set(term) < other for other in terms)]
-        facts = {"Highest terms": " + ".join(map(self.design.term_name, highest)) or "none"}
+        names = [*map(self.design.term_name, highest), *(extra.name for extra in self.design.extras)]
+        terms += [set(axes) for extra in self.design.extras for axes in extra.axes]
+        facts = {"Highest terms": " + ".join(names) or "none"} | self._scores.facts()
         if self.formula == "ordinal_quasi_symmetry":
-            facts["Order of levels"] = " < ".join(scores(self.table)) + ", equally spaced"
+            facts["Order of levels"] = (
+                " < ".join(self.table.levels[self.table.variables[0]]) + ", equally spaced"
+            )
         if absent := [
             v for axis, v in enumerate(self.table.variables) if {axis} not in terms and v not in self.given
         ]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from crossbayes.models.base.cells import Cells
 from crossbayes.models.loglinear.design import Design, check_design_size
-from crossbayes.models.loglinear.terms import Block, subterms
+from crossbayes.models.loglinear.terms import Block, Extra, subterms
 from crossbayes.tables.errors import InputError
 from crossbayes.tables.labels import as_token
 from crossbayes.tables.table import Table
@@ -44,10 +44,10 @@ def named_design(name: str, cells: Cells) -> Design:
     if name == "quasi_independence":
         on_diagonal = table.diagonal(table.variables).ravel()[cells.index]
         labels = table.levels[table.variables[0]]
-        extras = {f"diagonal[{label}]": on_diagonal & (cells.codes[0] == i) for i, label in enumerate(labels)}
-        return Design(
-            cells, main_effects, {key: column.astype(float) for key, column in extras.items() if column.any()}
-        )
+        kept = np.unique(cells.codes[0][on_diagonal])
+        columns = on_diagonal[:, None] * np.equal.outer(cells.codes[0], kept).astype(float)
+        diagonal = Extra("diagonal", (axes,), 2, columns, np.eye(len(kept)), [labels[k] for k in kept])
+        return Design(cells, main_effects, [diagonal] if len(kept) else [])
     check_design_size(len(cells), 2 ** len(axes))
     orders = [Block.symmetric(itertools.combinations(axes, size)) for size in range(1, len(axes) + 1)]
     if name == "symmetry":
@@ -55,5 +55,6 @@ def named_design(name: str, cells: Cells) -> Design:
     if name == "quasi_symmetry":
         return Design(cells, main_effects + orders[1:])
     values = np.array([scores(table)[label] for label in table.levels[table.variables[0]]], dtype=float)
-    slopes = {f"slope[{as_token(table.variables[a])}]": values[ranks[a][cells.codes[a]]] for a in axes[1:]}
-    return Design(cells, orders, slopes)
+    columns = np.column_stack([values[ranks[axis][cells.codes[axis]]] for axis in axes[1:]])
+    names = [as_token(variable) for variable in table.variables[1:]]
+    return Design(cells, orders, [Extra("slope", ((),), 1, columns, np.eye(len(names)), names)])

@@ -36,9 +36,12 @@ def _by_label(label: str) -> tuple[float, list[str | int], str]:
 def sorted_levels(table: Table, axis: int) -> list[int]:
     """Order levels by their labels alone: no before yes, numbers by size, and words by the alphabet.
 
+    More than two levels with a known order keep it.
     Of two levels, the later is the one that the methods for yes/no variables take as having happened.
     """
     labels = table.levels[table.variables[axis]]
+    if len(labels) > 2 and table.variables[axis] in table.ordered:
+        return list(range(len(labels)))
     yes = (yes_level(labels) or guessed_positive(labels)) if len(labels) == 2 else None
     return sorted(range(len(labels)), key=lambda k: (labels[k] == yes, _by_label(labels[k])))
 
@@ -54,9 +57,9 @@ def every_pair(table: Table, axis: int) -> list[tuple[int, int]]:
 
 
 def references(table: Table, axis: int) -> list[tuple[int, int]]:
-    """Set yes against no, a number against the one below, and one of many words against the commonest."""
+    """Set yes against no, an ordered level against the last, and one of many words against the commonest."""
     name, order = table.variables[axis], sorted_levels(table, axis)
-    if len(order) <= 2 or all(map(is_number, table.levels[name])):
+    if len(order) <= 2 or name in table.ordered or all(map(is_number, table.levels[name])):
         return [(later, earlier) for earlier, later in itertools.pairwise(order)]
     commonest = max(order, key=table.margin(name).values.__getitem__)
     return [(level, commonest) for level in order if level != commonest]
@@ -135,12 +138,7 @@ def odds_ratio_map(
 
 def interacting_pairs(design: Design) -> list[tuple[int, int]]:
     """List the pairs of variables whose odds ratios the model may move away from 1."""
-    terms = design.terms
-    return [
-        (first, second)
-        for first, second in itertools.combinations(range(len(design.cells.table.shape)), 2)
-        if (design.extras or (first, second) in terms) and not _is_fixed(design, first, second)
-    ]
+    return [pair for pair in sorted(design.edges) if not _is_fixed(design, *pair)]
 
 
 def model_odds_ratios(

@@ -1,16 +1,26 @@
 """Log-linear models given by a coloured graph."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
 import xarray as xr
 
-from crossbayes.models.loglinear.design import Design
-from crossbayes.models.loglinear.graph import ColouredGraph, EdgesLike, graph_blocks, read_edges, spell_edges
+from crossbayes.models.loglinear.factors import Factor, Products
+from crossbayes.models.loglinear.graph import (
+    ColouredGraph,
+    EdgesLike,
+    check_colours,
+    graph_blocks,
+    ordinal_edges,
+    read_edges,
+    spell_edges,
+)
 from crossbayes.models.loglinear.mle import LogLinearEstimate, estimate
 from crossbayes.models.loglinear.model import LogLinearModel
 from crossbayes.models.loglinear.prior import PriorScale
+from crossbayes.models.loglinear.scores import Scores, ScoresLike
 from crossbayes.tables.errors import InputError
 from crossbayes.tables.kinds import Names, TableLike
 from crossbayes.tables.labels import as_list
@@ -41,6 +51,11 @@ class QuasiSymmetric(LogLinearModel):
         ``{("a", "b"): "red", ("b", "c"): None}``, where None and "black" are black; or a list of pairs.
     drop : list of tuple of str, optional
         Terms to leave out, each with the terms that contain it.
+    ordinal : list or True, optional
+        Colours or edges whose association is one linear-by-linear term, which a colour's edges share. No
+        higher-order term contains such an edge. True takes every edge between two ordered variables.
+    scores : dict, optional
+        For ordinal edges, as for `LogLinear`.
     given : str or list of str, optional
         Variables whose joint margin was fixed by design. They are joined by black edges.
     prior_scale : float or "adaptive"
@@ -63,9 +78,18 @@ class QuasiSymmetric(LogLinearModel):
         drop: str | Iterable[Names] | None = None,
         given: Names | None = None,
         prior_scale: PriorScale = 1.0,
+        ordinal: bool | Iterable[Names] | None = None,
+        scores: ScoresLike | None = None,
     ) -> None:
         super().__init__(table, given, prior_scale)
-        self._edges = dict(sorted((self._fixed_edges() | read_edges(edges, self.table)).items()))
+        self._edges = dict(
+            sorted((self._fixed_edges() | read_edges(edges, self.table, check_scales=False)).items())
+        )
+        self._scores = Scores(self.table, scores)
+        self._ordinal = [
+            e for e in ordinal_edges(ordinal, self._edges, self.table) if e not in self._fixed_edges()
+        ]
+        check_colours({e: colour for e, colour in self._edges.items() if e not in self._ordinal}, self.table)
         if any(self._edges[edge] is not None for edge in self._fixed_edges()):
             raise InputError(
                 "An edge between two given= variables cannot be coloured: the design fixes that margin."
@@ -82,10 +106,17 @@ class QuasiSymmetric(LogLinearModel):
             raise InputError(
                 f"drop= names the term {names}, which the graph does not have: it is not a complete set."
             )
-        self.design = Design(self.cells, graph_blocks(size, self._edges, self._dropped))
+        self._ordinal = [edge for edge in self._ordinal if not self._is_dropped(edge)]
+        products, sharing = Products(self.cells, self._scores), defaultdict(list)
+        for edge in self._ordinal:
+            sharing[self._edges[edge] or edge].append(frozenset(Factor((axis,), "lin") for axis in edge))
+        blocks = graph_blocks(size, self._edges, [*self._dropped, *self._ordinal])
+        self.design = products.design(blocks, list(map(products.shared, sharing.values())))
 
     @property
     def title(self) -> str:
+        if self._ordinal:
+            return "Graphical model with ordinal edges"
         return "Quasi-symmetric graphical model" if self.graph.colours() else "Graphical log-linear model"
 
     @property
@@ -93,7 +124,7 @@ class QuasiSymmetric(LogLinearModel):
         """The graph, with its independences, decompositions and collapsibility."""
         edges = {edge: colour for edge, colour in self._edges.items() if not self._is_dropped(edge)}
         dropped = [term for term in self._dropped if not set(term) <= set(self.cells.given_axes)]
-        return ColouredGraph(self.table, edges, dropped)
+        return ColouredGraph(self.table, edges, dropped, self._ordinal)
 
     def _is_dropped(self, edge: tuple[int, int]) -> bool:
         return any(set(term) <= set(edge) for term in self._dropped) and edge not in self._fixed_edges()
@@ -106,6 +137,8 @@ class QuasiSymmetric(LogLinearModel):
         return {
             "edges": [[names[i], names[j], colour] for (i, j), colour in self._edges.items()],
             "drop": [[names[axis] for axis in term] for term in self._dropped] or None,
+            **({"ordinal": [[names[i], names[j]] for i, j in self._ordinal]} if self._ordinal else {}),
+            **self._scores.option(),
             **super().options(),
         }
 
@@ -113,7 +146,9 @@ class QuasiSymmetric(LogLinearModel):
         facts = {"Edges": spell_edges(self.table.variables, self._edges)}
         if self._dropped:
             facts["Dropped terms"] = ", ".join(map(self.design.term_name, self._dropped))
-        return facts | super().facts()
+        if self._ordinal:
+            facts["Ordinal edges"] = spell_edges(self.table.variables, dict.fromkeys(self._ordinal))
+        return facts | self._scores.facts() | super().facts()
 
     def plot(self) -> "Figure":
         """Draw the coloured graph. Each colour also has its own dashes and label, so it reads in grey."""
@@ -133,12 +168,15 @@ class QuasiSymmetric(LogLinearModel):
         """
         table, options = self.table.margin(*variables), cast(dict[str, Any], self.options())
         kept = set(table.variables)
+        ordinal = [edge for edge in options.get("ordinal", ()) if set(edge) <= kept]
         return QuasiSymmetric(
             table,
             [edge for edge in options["edges"] if set(edge[:2]) <= kept],
             drop=[term for term in options["drop"] or () if set(term) <= kept],
             given=[name for name in self.given if name in kept] if kept - set(self.given) else None,
             prior_scale=self.prior_scale,
+            ordinal=ordinal,
+            scores={v: s for v, s in options.get("scores", {}).items() if any(v in edge for edge in ordinal)},
         )
 
     def mle_by_parts(self) -> EstimateByParts:
@@ -153,9 +191,10 @@ class QuasiSymmetric(LogLinearModel):
         """
         from scipy.special import kl_div
 
-        if self._dropped or not self.table.admissible.all():
+        if self._dropped or self._ordinal or not self.table.admissible.all():
             raise InputError(
-                "Fitting by parts needs a graphical model: no dropped terms or structural zeros. Use mle()."
+                "Fitting by parts needs a graphical model: no dropped terms, ordinal edges or structural "
+                "zeros. Use mle()."
             )
         fitted, parts = _combine_parts(self)
         fitted = fitted.transpose(*self.table.variables)

@@ -43,6 +43,24 @@ class Block:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Extra:
+    """A term outside the sum-to-zero ones, such as a diagonal or a product of scores.
+
+    ``axes`` has the variables of each term that shares it. ``rows`` turn the coefficients of its ``columns``
+    into the values that ``labels`` name. For a product of scores alone, ``ends`` has each variable's
+    levels of lowest and highest score.
+    """
+
+    name: str
+    axes: tuple[Term, ...]
+    order: int
+    columns: np.ndarray
+    rows: np.ndarray
+    labels: list[str]
+    ends: tuple[tuple[str, str], ...] = ()
+
+
 def in_order(blocks: Iterable[Block]) -> list[Block]:
     """Sort blocks from main effects upwards."""
     return sorted(set(blocks), key=lambda block: (len(block.terms[0]), block))
@@ -59,7 +77,7 @@ def subterms(generators: Iterable[Term]) -> set[Term]:
 
 
 @functools.cache
-def _helmert(levels: int) -> np.ndarray:
+def helmert(levels: int) -> np.ndarray:
     """Orthogonal integer contrasts that sum to zero, one a column."""
     contrasts = np.triu(np.ones((levels, levels - 1)))
     contrasts[np.arange(1, levels), np.arange(levels - 1)] = -np.arange(1, levels)
@@ -80,7 +98,7 @@ class Coding:
     def term_rows(self, block: Block, term: Term, codes: np.ndarray) -> np.ndarray:
         """Map a block's parameters to one term's value at some levels, one row of codes an axis."""
         contrasts = [
-            _helmert(len(self.ranks[axis]))[self.ranks[axis][row]]
+            helmert(len(self.ranks[axis]))[self.ranks[axis][row]]
             for axis, row in zip(term, codes, strict=True)
         ]
         rows = np.ones((codes.shape[1], 1))

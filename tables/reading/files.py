@@ -23,6 +23,7 @@ def read_table(
     variables: Sequence[str] | None = None,
     count: str | bool | None = None,
     levels: Mapping[str, Sequence[Label]] | None = None,
+    ordered: Sequence[str] | bool | None = None,
     homologous: Sequence[Sequence[str]] | None = None,
     structural_zeros: StructuralZeros | None = None,
     layout: str | None = None,
@@ -49,6 +50,9 @@ def read_table(
         The column of counts. ``False`` says that there is none.
     levels : dict, optional
         ``{variable: [labels]}``. By default a categorical's order, numbers ascending, else first appearance.
+    ordered : list of str or True, optional
+        Variables whose levels have an order, and appear in it; True says so of all. The order is also known
+        from numbers, an ordered categorical, the codes of value labels, and ``levels=``.
     homologous : list of list of str, optional
         Groups of variables on one scale. Each is padded to the union of their levels.
     structural_zeros : "diagonal" or list of dict, optional
@@ -84,7 +88,17 @@ def read_table(
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_table takes the path of a file. For a {type(path).__name__}, use as_table.")
     reading = Reading(
-        variables, count, levels, homologous, structural_zeros, layout, missing, fold_case, totals, thousands
+        variables,
+        count,
+        levels,
+        homologous,
+        structural_zeros,
+        layout,
+        missing,
+        fold_case,
+        totals,
+        thousands,
+        ordered,
     )
     file = Path(path).expanduser()
     try:

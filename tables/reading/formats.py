@@ -12,6 +12,7 @@ from crossbayes.tables.labels import as_label
 from crossbayes.tables.reading.raw_rows import (
     CHUNK_ROWS,
     HEAD_ROWS,
+    OrderedLevels,
     Sheet,
     frame_sheet,
     frames_sheet,
@@ -134,5 +135,7 @@ def labelled_sheet(path: Path) -> Sheet:
             if isinstance(code, str) == (meta.readstat_variable_types[name] == "string")
         ]
         valid = [c for c in sorted(codes) if not any(r["lo"] <= c <= r["hi"] for r in ranges.get(name, []))]
-        sheet.declared[first.columns.get_loc(name)] = list(dict.fromkeys(by_code[code] for code in valid))
+        sheet.declared[first.columns.get_loc(name)] = OrderedLevels(
+            dict.fromkeys(by_code[code] for code in valid)
+        )
     return sheet

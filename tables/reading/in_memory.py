@@ -33,6 +33,7 @@ def as_table(
     variables: Sequence[str] | None = None,
     count: str | bool | None = None,
     levels: Mapping[str, Sequence[Label]] | None = None,
+    ordered: Sequence[str] | bool | None = None,
     homologous: Sequence[Sequence[str]] | None = None,
     structural_zeros: StructuralZeros | None = None,
     layout: str | None = None,
@@ -48,7 +49,8 @@ def as_table(
     data
         A pandas, Polars or Dask frame of cases or long counts; a ``pd.crosstab`` result; a series of
         cases or of counts by label; an xarray or NumPy array of counts; or a `Table`.
-    variables, count, levels, homologous, structural_zeros, layout, missing, fold_case, totals, thousands
+    variables, count, levels, ordered, homologous, structural_zeros, layout
+    missing, fold_case, totals, thousands
         As for `read_table`. For a NumPy array, ``variables=`` names the axes and ``levels=`` labels them.
 
     Returns
@@ -65,7 +67,17 @@ def as_table(
     ('0', '1')
     """
     reading = Reading(
-        variables, count, levels, homologous, structural_zeros, layout, missing, fold_case, totals, thousands
+        variables,
+        count,
+        levels,
+        homologous,
+        structural_zeros,
+        layout,
+        missing,
+        fold_case,
+        totals,
+        thousands,
+        ordered,
     )
     if isinstance(data, Table):
         return _retabled(data, reading)
@@ -104,7 +116,13 @@ def _retabled(table: Table, reading: Reading) -> Table:
     """Apply options to a table, keeping what it already knows."""
     if reading.variables:
         table = table.margin(*reading.variables)
-    if not (reading.levels or reading.homologous or reading.missing or reading.structural_zeros is not None):
+    if not (
+        reading.levels
+        or reading.ordered
+        or reading.homologous
+        or reading.missing
+        or reading.structural_zeros is not None
+    ):
         return table
     reading.totals = False
     reading.homologous = reading.homologous or table.homologous
@@ -119,11 +137,12 @@ def _retabled(table: Table, reading: Reading) -> Table:
         changed.levels,
         structural_zeros=old_zeros.to_numpy() | ~changed.admissible,
         homologous=changed.homologous,
+        ordered=[v for v in changed.variables if v in changed.ordered + table.ordered],
         notices=list(dict.fromkeys(table.notices + changed.notices)),
         name=table.name,
         credit=table.credit,
     )
-    retabled.first_seen = table.first_seen - set(reading.levels)
+    retabled.first_seen = table.first_seen - set(retabled.ordered)
     return retabled
 
 

@@ -24,6 +24,7 @@ class Reading:
     fold_case: bool | None = None
     totals: bool | None = None
     thousands: str | None = None
+    ordered: Any = None
     notices: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -49,6 +50,7 @@ class Reading:
             as_label(variable): distinct_labels(labels, f"the levels of {variable!r}")
             for variable, labels in (self.levels or {}).items()
         }
+        self.ordered = self.ordered is True or distinct_labels(self.ordered or None, "ordered=")
         self.missing = {as_label(label).casefold() for label in as_list(self.missing)}
 
     def tell(self) -> None:

@@ -52,10 +52,14 @@ def frame_head(frame: pd.DataFrame) -> list[list[str]]:
     ]
 
 
+class OrderedLevels(list[str]):
+    """Levels that the source declares to have an order."""
+
+
 def declared_levels(frame: pd.DataFrame) -> dict[int, list[str]]:
     """Give the levels of a frame's categorical columns, by position."""
     return {
-        position: [as_label(label) for label in dtype.categories]
+        position: (OrderedLevels if dtype.ordered else list)(map(as_label, dtype.categories))
         for position, dtype in enumerate(frame.dtypes)
         if isinstance(dtype, pd.CategoricalDtype)
     }

@@ -7,6 +7,7 @@ import pandas as pd
 
 from crossbayes.tables.counts import checked_counts, looks_numeric, parse_counts
 from crossbayes.tables.errors import InputError, listing, one_of
+from crossbayes.tables.labels import is_sequence
 from crossbayes.tables.limits import MAX_VARIABLES, check_size
 from crossbayes.tables.reading.folding import (
     fold_spellings,
@@ -16,7 +17,7 @@ from crossbayes.tables.reading.folding import (
 )
 from crossbayes.tables.reading.layout import Layout, find_layout
 from crossbayes.tables.reading.options import Reading
-from crossbayes.tables.reading.raw_rows import Sheet, tidy
+from crossbayes.tables.reading.raw_rows import OrderedLevels, Sheet, tidy
 from crossbayes.tables.reading.tally import Tally, tally
 from crossbayes.tables.reading.totals import total_rows
 from crossbayes.tables.table import Table, homologous_groups
@@ -132,6 +133,12 @@ def labelled_table(
     names = [one_of("variable", name, labels.columns) for name in reading.variables or labels.columns]
     for name in reading.levels:
         one_of("variable in levels=:", name, labels.columns)
+    stated = (
+        names
+        if reading.ordered is True
+        else [one_of("variable in ordered=:", v, labels.columns) for v in reading.ordered]
+    )
+    known = {*reading.levels, *(name for name, found in declared.items() if isinstance(found, OrderedLevels))}
     folded = fold_spellings(labels, repeats, set(declared), reading)
     if not are_cases:
         totals = total_rows(folded, counts, reading)
@@ -150,17 +157,30 @@ def labelled_table(
     note_missing_words(levels, reading)
     for group in homologous_groups(reading.homologous, names):
         shared = shared_levels(group, levels, reading)
+        if any(name in known and levels[name] == shared for name in group):
+            known |= set(group)
         for name in group:
+            if name in known and levels[name] != [label for label in shared if label in levels[name]]:
+                known.remove(name)
             if padded := [label for label in shared if label not in levels[name]]:
                 reading.notices.append(f"Gave {name!r} the unobserved level(s) {listing(map(repr, padded))}.")
             levels[name] = shared
-    table = _filled_table(folded, counts, levels, reading)
-    table.first_seen = frozenset(names) - {*declared, *reading.levels}
+    for name in stated:
+        if name in levels and name not in known | set(declared) and not is_sequence(levels[name]):
+            reading.notices.append(f"Took {name!r} to be ordered as it appears: {' < '.join(levels[name])}.")
+    table = _filled_table(
+        folded, counts, levels, [name for name in names if name in {*known, *stated}], reading
+    )
+    table.first_seen = frozenset(names) - {*declared, *reading.levels, *stated}
     return table
 
 
 def _filled_table(
-    labels: pd.DataFrame, counts: np.ndarray, levels: dict[str, list[str]], reading: Reading
+    labels: pd.DataFrame,
+    counts: np.ndarray,
+    levels: dict[str, list[str]],
+    ordered: list[str],
+    reading: Reading,
 ) -> Table:
     check_size({name: len(found) for name, found in levels.items()})
     codes = np.array(
@@ -181,5 +201,6 @@ def _filled_table(
         levels,
         structural_zeros=reading.structural_zeros,
         homologous=reading.homologous,
+        ordered=ordered,
         notices=reading.notices,
     )

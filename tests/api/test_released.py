@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from api.interface import describe
+from interface import describe
 from support import TESTS
 
 from crossbayes.cli.arguments import make_parser
