@@ -45,7 +45,10 @@ def _read(module: str) -> tuple[bytes, set[str]]:
     names = set()
     for origin, members, whole in _IMPORT.findall("\n" + source.decode()):
         names |= {origin or whole, *(f"{origin}.{member}" for member in re.findall(r"\w+", members))}
-    return hashlib.sha256(source).digest(), {name for name in names if _spec(name)}
+    # Nothing in tables is compiled, or used by code that is.
+    return hashlib.sha256(source).digest(), {
+        n for n in names if not n.startswith("crossbayes.tables") and _spec(n)
+    }
 
 
 @functools.cache
