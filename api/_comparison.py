@@ -11,7 +11,6 @@ from crossbayes.inference.seeds import child_seed, resolve_seed
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.model import Model
 from crossbayes.models.base.record import versions
-from crossbayes.models.loglinear.mle import estimate
 from crossbayes.tables.errors import InputError, one_of, positive_number, warn
 
 
@@ -35,18 +34,15 @@ def _aligned(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
     return positions
 
 
-def _row(model: Any, fit: Fit, scales: Sequence[float], seed: int, options: dict[str, Any]) -> dict[Any, Any]:
+def _row(model: Model, fit: Fit, scales: Sequence[float], seed: int, options: dict[str, Any]) -> dict[Any, Any]:
     evidence = model.log_evidence(random_seed=seed, **options)
     row: dict[Any, Any] = {"log_evidence": evidence.value, "evidence_mcse": evidence.mcse}
-    row["adaptive_mcse"] = evidence.mcse
     row["reliable"] = evidence.reliable and fit.computation_checks().ok
-    if not hasattr(model, "with_prior_scale"):
-        return row | {"deviance": np.nan, "df": np.nan} | dict.fromkeys([*scales, "adaptive"], evidence.value)
-    mle = estimate(model.design, model.cells)
+    row["deviance"], row["df"] = model.deviance_and_df()
     for name, other in model.under_other_priors(scales).items():
         found = evidence if other is model else other.log_evidence(random_seed=seed, **options)
         row |= {name: found.value, f"{name}_mcse": found.mcse}
-    return row | {"deviance": mle.deviance, "df": mle.df}
+    return row
 
 
 def _warn_if_the_prior_decides(found: pd.DataFrame) -> None:

@@ -16,11 +16,22 @@ _BATCHES = 16
 _LEAST_ENTRIES = 8
 
 
-def regions(modes: Sequence[Mode], points: np.ndarray) -> np.ndarray:
-    """Give the mode that best accounts for each row. Heavy tails allow for a ridge that curves."""
+def _claims(modes: Sequence[Mode], points: np.ndarray) -> np.ndarray:
+    """Say how well each mode accounts for each row. Heavy tails allow for a ridge that curves."""
     size = points.shape[1]
-    scores = [mode.height - (size + 30) / 2 * np.log1p(mode.distances(points) / 30) for mode in modes]
-    return np.argmax(scores, axis=0)
+    return np.array([mode.height - (size + 30) / 2 * np.log1p(mode.distances(points) / 30) for mode in modes])
+
+
+def regions(modes: Sequence[Mode], points: np.ndarray) -> np.ndarray:
+    """Give the mode that best accounts for each row."""
+    return _claims(modes, points).argmax(axis=0)
+
+
+def folded(modes: Sequence[Mode], points: np.ndarray, signs: np.ndarray | None) -> np.ndarray:
+    """Replace each row by that of its mirror images which the modes best account for."""
+    if signs is None or len(signs) == 1:
+        return points
+    return points * signs[np.argmax([_claims(modes, points * row).max(axis=0) for row in signs], axis=0)]
 
 
 def visited_shares(modes: Sequence[Mode], labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -40,7 +51,7 @@ def visited_shares(modes: Sequence[Mode], labels: np.ndarray) -> tuple[np.ndarra
 
 
 def _log_mass(
-    density: Density, modes: Sequence[Mode], region: int, points: np.ndarray, rng: np.random.Generator
+    density: Density, modes: Sequence[Mode], region: int, points: np.ndarray, rng: np.random.Generator, signs: np.ndarray | None
 ) -> tuple[float, float]:
     """Give a region's log mass, up to a constant that all share, and its error."""
     fitted, held = np.array_split(points, 2)  # a normal fitted to the draws that it is judged on is biased
@@ -57,6 +68,7 @@ def _log_mass(
         for x in (held, proposed)
     )
     other[regions(modes, proposed) != region] = -np.inf
+    other[(folded(modes, proposed, signs) != proposed).any(axis=1)] = -np.inf
     value = float(np.median(own))
     for _ in range(100):
         towards, back = expit(other - value - np.log(4)), expit(value + np.log(4) - own)
@@ -71,11 +83,11 @@ def _log_mass(
 
 
 def bridged_shares(
-    density: Density, modes: Sequence[Mode], points: np.ndarray, labels: np.ndarray, rng: np.random.Generator
+    density: Density, modes: Sequence[Mode], points: np.ndarray, labels: np.ndarray, rng: np.random.Generator, signs: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give each region's share of the mass and its error, from the draws of all runs and their regions."""
     logs, errors = np.transpose(
-        [_log_mass(density, modes, k, points[labels == k], rng) for k in range(len(modes))]
+        [_log_mass(density, modes, k, points[labels == k], rng, signs) for k in range(len(modes))]
     )
     shares = softmax(logs)
     # A mass known only roughly may be several times larger, which matters unless it is tiny.

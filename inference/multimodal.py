@@ -31,17 +31,31 @@ def weighty(modes: Sequence[Mode]) -> list[Mode]:
     return [mode for mode, share in zip(modes, rough_shares(modes), strict=True) if share > NEGLIGIBLE]
 
 
+def without_images(modes: Sequence[Mode], signs: np.ndarray) -> list[Mode]:
+    """Keep one of each set of modes that the rows of ``signs``, past the first, turn into each other."""
+    kept: list[Mode] = []
+    for mode in modes:
+        if not any((other.distances(signs[1:] * mode.point) < 1).any() for other in kept):
+            kept.append(mode)
+    return kept
+
+
 def sample_modes(
     density: Density,
     modes: Sequence[Mode],
     all_found: bool,
     sample_from: Callable[[Mode, Run], tuple[np.ndarray, Stats]],
     run: Run,
+    signs: np.ndarray | None = None,
 ) -> tuple[np.ndarray, Stats, Weighed | None]:
-    """Give draws in which each mode has its share, their statistics, and the modes if there are several."""
+    """Give draws in which each mode has its share, their statistics, and the modes if there are several.
+
+    ``signs`` has a row for each change of signs that leaves the density as it is.
+    """
     points, stats = sample_from(modes[0], run)
     if len(modes) == 1:
         return points, stats, None
+    points = mixture.folded(modes, points, signs)
     shape, rng = next(iter(stats.values())).shape, stream(run.seed, "mixture")
     shares, errors = mixture.visited_shares(modes, mixture.regions(modes, points).reshape(shape))
     if separate := bool(errors.max() > MAX_SHARE_ERROR):
@@ -49,9 +63,9 @@ def sample_modes(
             sample_from(mode, replace(run, seed=child_seed(run.seed, "mode", k)))
             for k, mode in enumerate(modes[1:_MAX_RUNS], 1)
         ]
-        points = np.concatenate([block for block, _ in runs])
+        points = mixture.folded(modes, np.concatenate([block for block, _ in runs]), signs)
         labels = mixture.regions(modes, points)
-        shares, errors = mixture.bridged_shares(density, modes, points, labels, rng)
+        shares, errors = mixture.bridged_shares(density, modes, points, labels, rng, signs)
         chosen = mixture.interleaved(labels.reshape(-1, *shape), shares, rng)
         # A chain that never came to a mode cannot give it its share.
         drawn = np.bincount(labels[chosen].ravel(), None, len(modes)) / chosen.size

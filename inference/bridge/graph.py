@@ -113,6 +113,14 @@ class Bridge:
         """The names of the free variables, then of the deterministics."""
         return self.free + [variable.name for variable in self.model.deterministics]
 
+    def signs(self, mirrors: Sequence[Collection[str]]) -> np.ndarray:
+        """Give a row of signs on the coordinates for each combination of ``mirrors``, starting with none."""
+        owners = np.repeat(self.free, [math.prod(shape) for shape in self._shapes])
+        signs = np.ones((1, len(owners)))
+        for names in mirrors:
+            signs = np.vstack([signs, signs * np.where(np.isin(owners, list(names)), -1, 1)])
+        return signs
+
     @property
     def roots(self) -> list[Any]:
         """The free variables whose priors depend on no other."""

@@ -13,7 +13,7 @@ from crossbayes.inference.curvature import is_described
 from crossbayes.inference.evidence import Evidence, importance, integrate_family, log_normaliser
 from crossbayes.inference.family import Family
 from crossbayes.inference.modes import Mode, find_modes, rough_shares
-from crossbayes.inference.multimodal import Weighed, sample_modes, weighty
+from crossbayes.inference.multimodal import Weighed, sample_modes, weighty, without_images
 from crossbayes.inference.native.kernel import Density
 from crossbayes.inference.nuts import sample_nuts
 from crossbayes.inference.seeds import child_seed, stream
@@ -59,9 +59,12 @@ def _modes(bridge: Bridge, family: Family, seed: int, hints: Draws | None = None
 
 
 def sample(
-    bridge: Bridge, settings: Settings, run: Run, hints: Draws | None = None
+    bridge: Bridge, settings: Settings, run: Run, hints: Draws | None = None, mirrors: Sequence[Sequence[str]] = ()
 ) -> tuple[np.ndarray, Stats, Weighed | None]:
-    """Sample the posterior by NUTS, in coordinates fitted to the curvature at each mode."""
+    """Sample the posterior by NUTS, in coordinates fitted to the curvature at each mode.
+
+    Of modes that are images of each other under ``mirrors``, one is sampled.
+    """
     family = bridge.family(["prior"], _POSTERIOR)
     modes, all_found = _modes(bridge, family, run.seed, hints)
     if not modes:
@@ -72,7 +75,8 @@ def sample(
         fitted = _at(family, mode)
         return sample_nuts(fitted, settings, own, adaptation="diag" if is_described(fitted) else "low_rank")
 
-    return sample_modes(family.at(1.0), modes, all_found, from_mode, run)
+    signs = bridge.signs(mirrors)
+    return sample_modes(family.at(1.0), without_images(modes, signs), all_found, from_mode, run, signs)
 
 
 def draw_prior(bridge: Bridge, count: int, rng: np.random.Generator) -> Draws:

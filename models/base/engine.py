@@ -37,11 +37,13 @@ class Sample:
 class Engine:
     """Sampling, the prior and the evidence, all from a PyMC model with proper priors.
 
-    ``probability_name`` is the variable that holds the cells' probabilities.
+    ``probability_name`` is the variable that holds the cells' probabilities. Each of ``mirrors`` names
+    untransformed free variables whose signs can change together without changing the posterior.
     """
 
     samplers: tuple[str, ...] = ("nuts", "pymc")
     cell_dim = "cell"
+    mirrors: Sequence[Sequence[str]] = ()
 
     def __init__(self, cells: Cells, build: "Callable[[], pm.Model]", probability_name: str = "p") -> None:
         self.cells, self._build, self.probability_name = cells, build, probability_name
@@ -103,7 +105,7 @@ class Engine:
     ) -> Sample:
         from crossbayes.inference.bridge.posterior import sample
 
-        points, stats, modes = sample(self.bridge, settings, run, hints)
+        points, stats, modes = sample(self.bridge, settings, run, hints, self.mirrors)
         groups = {}
         if modes is not None:
             groups["modes"] = self._modes_group(modes, self.bridge.variables(modes.points, names), run)

@@ -10,10 +10,8 @@ from crossbayes.tables.errors import listing
 _MAX_SPELT = 4  # values in a variable
 
 
-def general_findings(
-    summary: pd.DataFrame, sizes: dict[str, int], interval: Interval, fits: bool, modes: xr.Dataset | None
-) -> list[str]:
-    """Say whether the model fits, name any modes, and give the variables that have few values."""
+def opening_findings(fits: bool, modes: xr.Dataset | None) -> list[str]:
+    """Say whether the model fits, and name any modes."""
     found = [
         "Tables drawn from the fit resemble the data. That does not show that the model is right."
         if fits
@@ -25,6 +23,14 @@ def general_findings(
             f"The posterior has {modes.sizes['mode']} modes, with weights {weights}. A mean or an interval "
             "over all of them may describe none; a parameter's sign may simply be arbitrary."
         )
+    return found
+
+
+def general_findings(
+    summary: pd.DataFrame, sizes: dict[str, int], interval: Interval, fits: bool, modes: xr.Dataset | None
+) -> list[str]:
+    """Say whether the model fits, name any modes, and give the variables that have few values."""
+    found = opening_findings(fits, modes)
     few = np.repeat([size <= _MAX_SPELT for size in sizes.values()], list(sizes.values()))
     if len(spelt := [f"{name} = {interval.spell(row)}" for name, row in summary[few].iterrows()]):
         found.append(f"Posterior means, each with its {interval}: {listing(spelt)}.")

@@ -2,7 +2,7 @@
 
 import copy
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, Self, cast
 
@@ -90,6 +90,14 @@ class Model[F: Fit](Specification):
     def engine(self) -> Engine:
         """Give what samples the model and weighs it. A method with a hand-written kernel gives its own."""
         return Engine(self.cells, self.build)
+
+    def deviance_and_df(self) -> tuple[float, float]:
+        """Give `compare` the deviance at the maximum of the likelihood and its df, or NaN for both."""
+        return np.nan, np.nan
+
+    def under_other_priors(self, factors: Sequence[float]) -> dict[float | str, Self]:
+        """Give `compare` the model under each stretched prior and the adaptive one; by default, itself."""
+        return dict.fromkeys([*factors, "adaptive"], self)
 
     def with_counts(self, counts: np.ndarray) -> Self:
         """Give a twin for other counts of the admissible cells, sharing all that does not depend on them."""

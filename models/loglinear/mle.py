@@ -3,6 +3,7 @@
 import html
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -166,6 +167,30 @@ class LogLinearEstimate:
         return f"<div><p>{html.escape(repr(self))}</p>{frame_html(shown, 24)}</div>"
 
 
+def goodness_of_fit(cells: Cells, means: np.ndarray, rank: int, df: int) -> dict[str, Any]:
+    """Give the fields of an estimate that follow from its fitted counts."""
+    counts, face = cells.counts.astype(float), means > 0
+    residuals = np.divide(counts - means, np.sqrt(means), out=np.zeros(len(means)), where=face)
+    deviance = max(0.0, float(2 * kl_div(counts, means).sum()))
+    exact = not df and deviance < 1e-6 + 1e-12 * cells.table.n  # a curved model may miss even with no df
+    log_likelihood = float((xlogy(counts, means) - means - gammaln(counts + 1)).sum())
+    shaped = cells.table.counts
+    return {
+        "exists": bool(face.all()),
+        "zero_cells": [cells.labels[cell] for cell in np.flatnonzero(~face)],
+        "deviance": 0.0 if exact else deviance,
+        "pearson": 0.0 if exact else float(residuals @ residuals),
+        "df": df,
+        "p_value": float(chdtrc(df, deviance)) if df else 1.0,
+        "n_parameters": rank,
+        "log_likelihood": log_likelihood,
+        "aic": 2 * rank - 2 * log_likelihood,
+        "bic": math.log(cells.table.n) * rank - 2 * log_likelihood,
+        "fitted": shaped.copy(data=cells.spread(means)).rename(None),
+        "residuals": shaped.copy(data=cells.spread(residuals)).rename(None),
+    }
+
+
 def estimate(design: Design, cells: Cells) -> LogLinearEstimate:
     """Fit a design to counts."""
     counts = cells.counts.astype(float)
@@ -184,23 +209,5 @@ def estimate(design: Design, cells: Cells) -> LogLinearEstimate:
         labels.index,
     ).join(labels)
 
-    residuals = np.divide(counts - means, np.sqrt(means), out=np.zeros(len(means)), where=face)
-    deviance, rank = max(0.0, float(2 * kl_div(counts, means).sum())), basis.shape[1]
-    df = int(face.sum()) - rank
-    log_likelihood = float((xlogy(counts, means) - means - gammaln(counts + 1)).sum())
-    shaped = cells.table.counts
-    return LogLinearEstimate(
-        exists=bool(face.all()),
-        zero_cells=[cells.labels[cell] for cell in np.flatnonzero(~face)],
-        deviance=deviance if df else 0.0,
-        pearson=float(residuals @ residuals) if df else 0.0,
-        df=df,
-        p_value=float(chdtrc(df, deviance)) if df else 1.0,
-        n_parameters=rank,
-        log_likelihood=log_likelihood,
-        aic=2 * rank - 2 * log_likelihood,
-        bic=math.log(cells.table.n) * rank - 2 * log_likelihood,
-        fitted=shaped.copy(data=cells.spread(means)).rename(None),
-        residuals=shaped.copy(data=cells.spread(residuals)).rename(None),
-        coefficients=coefficients,
-    )
+    rank = basis.shape[1]
+    return LogLinearEstimate(**goodness_of_fit(cells, means, rank, int(face.sum()) - rank), coefficients=coefficients)

@@ -118,6 +118,10 @@ class LogLinearModel(Model[LogLinearFit]):
             warn(found.boundary_note())
         return found
 
+    def deviance_and_df(self) -> tuple[float, float]:
+        found = estimate(self.design, self.cells)
+        return found.deviance, found.df
+
     def is_nested_in(self, other: "LogLinearModel") -> bool:
         """Say whether this model is a special case of another, of the same table.
 

@@ -1,0 +1,1 @@
+"""Goodman's row-column association model, RC(1)."""
