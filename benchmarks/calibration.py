@@ -34,6 +34,7 @@ def models():
             {},
         ),
         "LogLinear, one margin fixed": (cb.LogLinear(three, "a*b + b*c", given="b"), {}),
+        "RowColumn": (cb.RowColumn(square.margin("first", "second")), {}),
         "LogLinear, adaptive prior": (cb.LogLinear(square, "saturated", prior_scale="adaptive"), {}),
     }
 

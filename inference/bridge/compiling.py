@@ -1,5 +1,6 @@
 """Compiling a weighted sum of a graph's outputs, with its gradient, to a kernel: once for each form."""
 
+import itertools
 import math
 import threading
 import warnings
@@ -39,7 +40,7 @@ _KERNEL = """
 def kernel(point, gradient, context):
     x = carray(point, {size})
     try:
-        (found,) = function({arguments})
+        (found,) = function(*({arguments}))
     except Exception:  # Numba would print it and answer 0, as if that were the log density
         return nan
     for i in range({size}):
@@ -58,7 +59,9 @@ def _callback(form: Form) -> Any:
         cast = "as_reals" if variable.dtype == "float64" else "as_integers"
         arguments.append(f"carray({cast}(context[{2 * k + 2}]), {variable.type.shape})")
     names = {"carray": numba.carray, "pointer": pointer, "as_reals": as_reals, "as_integers": as_integers}
-    source = _KERNEL.format(size=size, arguments=", ".join(arguments))
+    # Python spells a call or a tuple of over 30 items in a way that Numba cannot read.
+    tuples = [f"({', '.join(batch)},)" for batch in itertools.batched(arguments, 30)]
+    source = _KERNEL.format(size=size, arguments=" + ".join(tuples))
     kernel = compile_numba_function_src(
         source, "kernel", names | {"function": _function(form), "nan": math.nan}
     )
