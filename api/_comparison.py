@@ -34,7 +34,9 @@ def _aligned(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
     return positions
 
 
-def _row(model: Model, fit: Fit, scales: Sequence[float], seed: int, options: dict[str, Any]) -> dict[Any, Any]:
+def _row(
+    model: Model, fit: Fit, scales: Sequence[float], seed: int, options: dict[str, Any]
+) -> dict[Any, Any]:
     evidence = model.log_evidence(random_seed=seed, **options)
     row: dict[Any, Any] = {"log_evidence": evidence.value, "evidence_mcse": evidence.mcse}
     row["reliable"] = evidence.reliable and fit.computation_checks().ok

@@ -51,7 +51,12 @@ def visited_shares(modes: Sequence[Mode], labels: np.ndarray) -> tuple[np.ndarra
 
 
 def _log_mass(
-    density: Density, modes: Sequence[Mode], region: int, points: np.ndarray, rng: np.random.Generator, signs: np.ndarray | None
+    density: Density,
+    modes: Sequence[Mode],
+    region: int,
+    points: np.ndarray,
+    rng: np.random.Generator,
+    signs: np.ndarray | None,
 ) -> tuple[float, float]:
     """Give a region's log mass, up to a constant that all share, and its error."""
     fitted, held = np.array_split(points, 2)  # a normal fitted to the draws that it is judged on is biased
@@ -83,7 +88,12 @@ def _log_mass(
 
 
 def bridged_shares(
-    density: Density, modes: Sequence[Mode], points: np.ndarray, labels: np.ndarray, rng: np.random.Generator, signs: np.ndarray | None = None
+    density: Density,
+    modes: Sequence[Mode],
+    points: np.ndarray,
+    labels: np.ndarray,
+    rng: np.random.Generator,
+    signs: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give each region's share of the mass and its error, from the draws of all runs and their regions."""
     logs, errors = np.transpose(

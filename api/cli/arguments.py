@@ -238,6 +238,12 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="A=0,10,50",
         help="of an ordered variable; repeatable",
     )
+    for flag, text in (
+        ("--row-column", "Goodman's RC(1), which estimates scores for two variables"),
+        ("--homogeneous", "with --row-column: the same scores for both"),
+        ("--diagonal", "with --row-column: a parameter for each cell whose labels agree"),
+    ):
+        add(flag, action="store_true", default=None, help=text)
     add("--max-steps", type=int, metavar="N", help="of each walk in a stochastic search")
 
     for each in (linkset, loglinear):

@@ -222,6 +222,16 @@ def linkset(arguments: Namespace) -> tuple[Any, Output]:
 def loglinear(arguments: Namespace) -> tuple[Any, Output]:
     """Fit a formula or a graph, or search over graphs."""
     table, options = _table(arguments), _given(arguments, "given", "prior_scale")
+    if arguments.row_column:
+        _refuse(
+            arguments,
+            (*_SEARCHING, "formula", "edge", "ordinal", "scores", "prior_scale"),
+            "with --row-column",
+        )
+        return _fit_or_estimate(
+            cb.RowColumn(table, **options, **_given(arguments, "homogeneous", "diagonal")), arguments
+        )
+    _refuse(arguments, ("homogeneous", "diagonal"), "without --row-column")
     if arguments.formula is None and arguments.edge is None:
         _refuse(
             arguments, (*_SAMPLING, "scores", "ordinal"), "to a search; for a fit, give --formula or --edge"
@@ -248,6 +258,10 @@ def loglinear(arguments: Namespace) -> tuple[Any, Output]:
         if arguments.edge
         else cb.LogLinear(table, arguments.formula, **options)
     )
+    return _fit_or_estimate(model, arguments)
+
+
+def _fit_or_estimate(model: Any, arguments: Namespace) -> tuple[Any, Output]:
     if arguments.mle:
         mle = model.mle()
         fields = {
@@ -255,7 +269,9 @@ def loglinear(arguments: Namespace) -> tuple[Any, Output]:
             for name in ("deviance", "pearson", "df", "n_parameters", "aic", "bic", "exists", "sparse")
         }
         columns = ["estimate", "se"] + ["p_value"] * (not mle.sparse or arguments.format != "text")
-        return None, _estimates(model, arguments, repr(mle).splitlines(), mle.coefficients[columns], fields)
+        return None, _estimates(
+            model, arguments, repr(mle).splitlines(), mle.coefficients.filter(columns), fields
+        )
     fit = _fit(model, arguments)
     return fit, _output(fit)
 

@@ -24,6 +24,8 @@ from crossbayes.tables.errors import InputError, warn
 _PARTICLES = 256
 _SEARCH_BUDGET = 2e6  # starts × the cost of a gradient: a small model can afford to look for narrow basins
 _NEARLY_NORMAL = 0.3  # the error of importance sampling below which tempering can start from the normal
+_PILOT = Settings("nuts", 1000, 600, 2, 1, 0.9)
+_PILOT_GAIN = 5  # times the usual number of weighted draws, which cost little beside the pilot run
 _POSTERIOR: tuple[Term, ...] = ("factor", "likelihood")
 
 
@@ -59,7 +61,11 @@ def _modes(bridge: Bridge, family: Family, seed: int, hints: Draws | None = None
 
 
 def sample(
-    bridge: Bridge, settings: Settings, run: Run, hints: Draws | None = None, mirrors: Sequence[Sequence[str]] = ()
+    bridge: Bridge,
+    settings: Settings,
+    run: Run,
+    hints: Draws | None = None,
+    mirrors: Sequence[Sequence[str]] = (),
 ) -> tuple[np.ndarray, Stats, Weighed | None]:
     """Sample the posterior by NUTS, in coordinates fitted to the curvature at each mode.
 
@@ -93,7 +99,27 @@ def draw_prior(bridge: Bridge, count: int, rng: np.random.Generator) -> Draws:
     return bridge.variables(ladder.sample(count))
 
 
-def _log_mass(bridge: Bridge, terms: Sequence[Term], method: str, run: Run, executor: Any) -> Evidence:
+def _around_draws(bridge: Bridge, mirrors: Sequence[Sequence[str]], run: Run) -> list[Density]:
+    """Fit a normal to one mirror image of the posterior, and give it with its images."""
+    own = replace(run, seed=child_seed(run.seed, "pilot"), progressbar=False)
+    points, signs = sample(bridge, _PILOT, own, None, mirrors)[0], bridge.signs(mirrors)
+    centre = points[0]
+    for _ in range(10):
+        points = points * signs[np.argmax(points @ (signs * centre).T, axis=1)]
+        centre = points.mean(axis=0)
+    _, scales, axes = np.linalg.svd((points - centre) / math.sqrt(len(points)), full_matrices=False)
+    kernel = bridge.family(["prior"], _POSTERIOR).at(1.0).kernel
+    return [Density(kernel, row * centre, row[:, None] * axes.T * scales) for row in signs]
+
+
+def _log_mass(
+    bridge: Bridge,
+    terms: Sequence[Term],
+    method: str,
+    run: Run,
+    executor: Any,
+    mirrors: Sequence[Sequence[str]] = (),
+) -> Evidence:
     """Give the log of the mean of exp(terms) under the free variables' own distributions."""
     family = bridge.family(["prior"], terms)
     family.draw(stream(run.seed, "probe"), 64)  # refuses a prior that is not normalised
@@ -102,6 +128,11 @@ def _log_mass(bridge: Bridge, terms: Sequence[Term], method: str, run: Run, exec
     quick = Evidence(math.nan, math.inf, "importance", False)
     if parts:
         quick = importance(parts, (rough_shares(modes) + 1 / len(modes)) / 2, run.seed)
+        quick = replace(quick, reliable=quick.reliable and all_found)
+    if mirrors and not quick.reliable and method in ("auto", "importance"):
+        # Products of parameters curve the posterior, so its draws describe it better than its peak does.
+        images = _around_draws(bridge, mirrors, run)
+        quick = importance(images, np.full(len(images), _PILOT_GAIN / len(images)), run.seed)
         quick = replace(quick, reliable=quick.reliable and all_found)
     if method == "importance" or (method == "auto" and quick.reliable):
         return quick
@@ -113,12 +144,14 @@ def _log_mass(bridge: Bridge, terms: Sequence[Term], method: str, run: Run, exec
     return replace(found, reliable=found.reliable and not missed)
 
 
-def evidence(bridge: Bridge, method: str, run: Run, executor: Any) -> Evidence:
+def evidence(
+    bridge: Bridge, method: str, run: Run, executor: Any, mirrors: Sequence[Sequence[str]] = ()
+) -> Evidence:
     """Give the log probability of the data, under the prior normalised together with its potentials.
 
     ``method`` is one of those of `Model.log_evidence`, or "from_prior" to temper all the way.
     """
-    found = _log_mass(bridge, _POSTERIOR, method, run, executor)
+    found = _log_mass(bridge, _POSTERIOR, method, run, executor, mirrors)
     if not bridge.factors:
         return found
     prior = _log_mass(bridge, ["factor"], method, replace(run, seed=child_seed(run.seed, "prior")), executor)

@@ -160,7 +160,7 @@ class Engine:
         from crossbayes.inference.bridge.posterior import evidence
 
         self._check_observed()
-        return evidence(self.bridge, method, run, executor)
+        return evidence(self.bridge, method, run, executor, self.mirrors)
 
     def check_per_cell(self, draws: int, what: str) -> None:
         """Refuse to hold too many values."""

@@ -210,4 +210,6 @@ def estimate(design: Design, cells: Cells) -> LogLinearEstimate:
     ).join(labels)
 
     rank = basis.shape[1]
-    return LogLinearEstimate(**goodness_of_fit(cells, means, rank, int(face.sum()) - rank), coefficients=coefficients)
+    return LogLinearEstimate(
+        **goodness_of_fit(cells, means, rank, int(face.sum()) - rank), coefficients=coefficients
+    )

@@ -28,7 +28,11 @@ class RowColumnFit(Fit["RowColumn"]):
 
     def _reported(self) -> xr.Dataset:
         layout = self.model.layout
-        names = ["phi", *(scale.score for scale in layout.scales), *["diagonal"] * bool(layout.diagonal_labels)]
+        names = [
+            "phi",
+            *(scale.score for scale in layout.scales),
+            *["diagonal"] * bool(layout.diagonal_labels),
+        ]
         return self.idata["posterior"].to_dataset()[names]
 
     def _headline(self) -> xr.DataArray:
@@ -52,7 +56,9 @@ class RowColumnFit(Fit["RowColumn"]):
         sentence = f"The scores of {scale.title} run from {low} to {high}."
         if not scale.is_free:
             means = " and ".join(f"{mean:.2f} for {label}" for label, mean in scores["mean"].items())
-            return f"The scores of {scale.title} average {means}; with two levels, the margin sets their size."
+            return (
+                f"The scores of {scale.title} average {means}; with two levels, the margin sets their size."
+            )
         if scale.ordered:
             steps = np.diff(self._draws[scale.score], axis=1)
             share = ((steps > 0).all(axis=1) | (steps < 0).all(axis=1)).mean()
@@ -76,7 +82,10 @@ class RowColumnFit(Fit["RowColumn"]):
                 "cb.compare against the model without scores."
             )
         if not layout.dimension(np.ones(len(layout.cells), dtype=bool))[1]:
-            return [*found, "These cells cannot determine φ and the scores, so both rest partly on the prior."]
+            return [
+                *found,
+                "These cells cannot determine φ and the scores, so both rest partly on the prior.",
+            ]
         if not self._is_clear():
             return [*found, "The data do not settle the pattern of scores. Do not rank the levels by them."]
         found += [self._about_scores(scale, interval) for scale in layout.scales]
@@ -94,5 +103,7 @@ class RowColumnFit(Fit["RowColumn"]):
             doubt = "" if self._is_clear() else "\nThe data do not settle the pattern of scores"
             return plot_scores(panels, self.title + doubt, f"score: mean and {interval}")
 
-        caption = "Levels with like scores relate alike to the other variable. The common sign is a convention."
+        caption = (
+            "Levels with like scores relate alike to the other variable. The common sign is a convention."
+        )
         return {"scores": (caption, scores), **super()._method_plots(ci_prob=ci_prob)}

@@ -81,9 +81,13 @@ class Layout:
         if homogeneous:
             ordered = [axis for axis in (0, 1) if table.variables[axis] in table.ordered]
             lead = ordered[0] if ordered else 0
-            self.codes[1 - lead] = table.shared_scale(table.variables[:: 1 - 2 * lead])[1][self.codes[1 - lead]]
+            self.codes[1 - lead] = table.shared_scale(table.variables[:: 1 - 2 * lead])[1][
+                self.codes[1 - lead]
+            ]
             totals = np.bincount(self.codes.ravel(), np.tile(cells.counts, 2), table.shape[0])
-            self.scales = [Scale("shared", " and ".join(table.variables), labels[lead], bool(ordered), totals)]
+            self.scales = [
+                Scale("shared", " and ".join(table.variables), labels[lead], bool(ordered), totals)
+            ]
         else:
             self.scales = [
                 Scale(name, variable, labels[axis], variable in table.ordered, table.values.sum(1 - axis))

@@ -88,7 +88,9 @@ class _Likelihood:
 
     def starts(self) -> list[tuple[np.ndarray, float]]:
         """Give the leading patterns of the residuals, and some scattered ones that are always the same."""
-        patterns = np.linalg.eigh(self._by_scores(np.log((self.counts + 0.5) / (self.linear_means + 0.5))))[1].T
+        patterns = np.linalg.eigh(self._by_scores(np.log((self.counts + 0.5) / (self.linear_means + 0.5))))[
+            1
+        ].T
         scattered = np.random.default_rng(0).normal(0, 0.5, (_SCATTERED_STARTS, len(patterns)))
         signs = (1.0, -1.0) if self.layout.homogeneous else (1.0,)
         return [(x, sign) for sign in signs for x in [*patterns[:: -int(sign)][:3], *scattered]]
@@ -133,10 +135,14 @@ def _normalised(layout: Layout, raw: tuple[np.ndarray, ...], sign: float) -> tup
     """Give φ and each scale's scores, with the signs that the Bayesian fit gives them."""
     centred = [own - scale.weights @ own for scale, own in zip(layout.scales, raw, strict=False)]
     spreads = [np.sqrt(scale.weights @ own**2) for scale, own in zip(layout.scales, centred, strict=True)]
-    scores = [np.where(s.totals > 0, c / sd, 0) for s, c, sd in zip(layout.scales, centred, spreads, strict=True)]
+    scores = [
+        np.where(s.totals > 0, c / sd, 0) for s, c, sd in zip(layout.scales, centred, spreads, strict=True)
+    ]
     lead = scores[0 if layout.leading is layout.scales[0] else -1]
     turn = layout.leading.sign(lead - lead.mean())
-    turned = [np.where(s.totals > 0, turn * own, np.nan) for s, own in zip(layout.scales, scores, strict=True)]
+    turned = [
+        np.where(s.totals > 0, turn * own, np.nan) for s, own in zip(layout.scales, scores, strict=True)
+    ]
     return float(sign * spreads[0] * spreads[-1]), turned
 
 

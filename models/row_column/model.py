@@ -43,7 +43,12 @@ class RowColumn(Model[RowColumnFit]):
     result_types: ClassVar = {"fit": RowColumnFit}
 
     def __init__(
-        self, table: TableLike, *, homogeneous: bool = False, diagonal: bool = False, given: Names | None = None
+        self,
+        table: TableLike,
+        *,
+        homogeneous: bool = False,
+        diagonal: bool = False,
+        given: Names | None = None,
     ) -> None:
         super().__init__(table, given=given)
         if len(variables := self.table.variables) != 2:
@@ -80,7 +85,8 @@ class RowColumn(Model[RowColumnFit]):
             "Likelihood": self.cells.sampling_plan(),
             "Prior": "all patterns of scores equally likely; the association's root mean square on the log "
             "scale has median 0.27 and a long tail; Normal(0, 1) on main effects"
-            + "; diagonal terms Normal(0, 1) around a common Normal(0, 1.5²)" * self.diagonal,
+            + "; diagonal terms Normal(0, 1) around a common Normal(0, 1.5²)"
+            * self.diagonal,
         }
 
     def build(self) -> "pm.Model":

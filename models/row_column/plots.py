@@ -13,7 +13,9 @@ from crossbayes.models.row_column.layout import Scale
 def plot_scores(panels: Sequence[tuple[Scale, pd.DataFrame]], title: str, measure: str) -> Figure:
     """Draw each scale's scores: in the known order of its levels, or else from the lowest."""
     sizes = [len(scores) + 1 for _, scores in panels]
-    fig, axes = figure(7, rows_height(sum(sizes)), len(panels), sharex=True, squeeze=False, height_ratios=sizes)
+    fig, axes = figure(
+        7, rows_height(sum(sizes)), len(panels), sharex=True, squeeze=False, height_ratios=sizes
+    )
     for axis, (scale, scores) in zip(axes[:, 0], panels, strict=True):
         shown = scores if scale.ordered else scores.sort_values("mean")
         draw_intervals(axis, shown["mean"], shown["ci_lower"], shown["ci_upper"])

@@ -6,6 +6,7 @@ from scipy.special import log_softmax, logsumexp
 from support import external, load, unreliable_allowed
 
 import crossbayes as cb
+from crossbayes.cli.main import run
 
 LEVELS = {"a": list("xyz"), "b": list("xyz")}
 STRONG = cb.Table([[90, 40, 10], [50, 60, 40], [10, 50, 120]], LEVELS, ordered=["a", "b"])
@@ -20,9 +21,11 @@ def test_the_estimate_agrees_with_gnm():
 
 @pytest.mark.parametrize(("homogeneous", "deviance", "df"), [(False, 29.1492, 28), (True, 32.5610, 34)])
 def test_a_free_diagonal_fits_as_a_structural_one(homogeneous, deviance, df):
+    table = external("occupational_status")
+    movers = cb.Table(table.values * (1 - np.eye(8, dtype=int)), table.levels, structural_zeros="diagonal")
     for model in (
-        cb.RowColumn(external("occupational_status"), homogeneous=homogeneous, diagonal=True),
-        cb.RowColumn(external("occupational_status", structural_zeros="diagonal"), homogeneous=homogeneous),
+        cb.RowColumn(table, homogeneous=homogeneous, diagonal=True),
+        cb.RowColumn(movers, homogeneous=homogeneous),
     ):
         assert model.deviance_and_df() == (pytest.approx(deviance, abs=1e-3), df)
 
@@ -113,3 +116,10 @@ def test_calibration():
 def test_bad_input_is_named(table, options, message):
     with pytest.raises(cb.InputError, match=message):
         cb.RowColumn(table, **options)
+
+
+def test_the_command_line(capsys):
+    run(["loglinear", "mental_health", "--row-column", "--mle"])
+    assert "G² = 3.571" in capsys.readouterr().out
+    run(["loglinear", "vision_women", "--row-column", "--homogeneous", "--diagonal", "--mle"])
+    assert "shared scores and a free diagonal" in capsys.readouterr().out
