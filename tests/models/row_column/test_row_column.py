@@ -88,10 +88,13 @@ def test_the_evidence_is_the_mean_likelihood_under_the_prior():
     rng, count = np.random.default_rng(1), 1_000_000
     centred = rng.standard_normal((4, count, 3))
     centred -= centred.mean(axis=-1, keepdims=True)
+    narrow = 0.35  # the four main effects are drawn nearer to zero than the prior has them, and reweighted
+    weights = 4 * np.log(narrow) + (1 - narrow**2) * (centred[:2] ** 2).sum(axis=(0, 2)) / 2
+    centred[:2] *= narrow
     (row, column), (mu, nu) = np.sqrt(3) * centred[:2], centred[2:] / centred[2:].std(axis=-1, keepdims=True)
     size = 0.3 * np.sinh(1.2 * rng.standard_normal((count, 1, 1)))
     logs = row[:, :, None] + column[:, None] + size * mu[:, :, None] * nu[:, None]
-    likelihoods = model.cells.log_likelihood(np.exp(log_softmax(logs.reshape(count, 9), axis=1)))
+    likelihoods = weights + model.cells.log_likelihood(np.exp(log_softmax(logs.reshape(count, 9), axis=1)))
     expected = logsumexp(likelihoods) - np.log(count)
     error = np.exp(likelihoods - expected).std() / np.sqrt(count)
     found = model.log_evidence(random_seed=1)
