@@ -22,6 +22,7 @@ from .models.loglinear.model import LogLinear as LogLinear
 from .models.loglinear.quasi_symmetric import QuasiSymmetric as QuasiSymmetric
 from .models.loglinear.search import search as search
 from .models.loglinear.search_result import Search as Search
+from .models.proportions.model import Proportions as Proportions
 from .models.row_column.model import RowColumn as RowColumn
 from .tables import datasets as datasets
 from .tables.errors import InputError as InputError

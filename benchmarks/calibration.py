@@ -26,6 +26,7 @@ def models():
             cb.DeFinetti(pearson, "independence", form="log", concentration=3),
             {"sampler": "langevin", "draws": 400},
         ),
+        "Proportions, one margin fixed": (cb.Proportions(three, given="b"), {}),
         "Linkset": (cb.Linkset(three), {}),
         "Linkset, Beta(1, 3) priors": (cb.Linkset(three, prior=(1, 3)), {}),
         "Linkset, signed": (cb.Linkset(three, signed=True, prior=1.0), {}),

@@ -143,6 +143,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     describe = command("describe", "how the table was read; --format csv prints its tidy counts")
     analyze = command("analyze", "every method that suits the table, in one report")
+    proportions = command("proportions", "shares, and their effects, association and agreement")
     implicative = command("implicative", "which answers imply which")
     definetti = command("definetti", "how nearly a hypothesis holds")
     linkset = command("linkset", "which events happen together for a reason")
@@ -155,10 +156,31 @@ def make_parser() -> argparse.ArgumentParser:
         each.add_argument(
             "--positive", action="append", metavar="LABEL|A=X,Y", help="what counts as 'happened'; repeatable"
         )
-    for each in (definetti, loglinear):
+    for each in (proportions, definetti, loglinear):
         each.add_argument(
             "--given", type=names, action="extend", metavar="A,B", help="variables whose margin was fixed"
         )
+
+    add = proportions.add_argument
+    add(
+        "--prior",
+        type=numbers,
+        metavar="W[,W]",
+        help="the weight of every cell, or of each (default: 2 in all for each multinomial)",
+    )
+    add("--outcome", metavar="A", help="the variable whose risk is compared")
+    add("--exposure", metavar="B", help="the variable whose levels are compared")
+    add(
+        "--adjust",
+        type=names,
+        action="extend",
+        metavar="C,D",
+        help="variables to stratify and standardise by",
+    )
+    add("--positive", action="append", metavar="X,Y", help="the levels of the outcome that count")
+    add("--reference", metavar="LABEL", help="the level of the exposure to compare with")
+    add("--association", type=names, metavar="A,B", help="Cramér's V, and the trend of ordered variables")
+    add("--agreement", type=names, metavar="A,B", help="kappa, and the change from A to B")
 
     add = implicative.add_argument
     add("--degree", type=float, default=0.5, help="how rare a pattern must be, from 0 to 1 (default 0.5)")
@@ -251,13 +273,14 @@ def make_parser() -> argparse.ArgumentParser:
             "--mle", action="store_true", help="print the maximum likelihood estimates, and sample nothing"
         )
     for each, samplers in (
+        (proportions, ["exact"]),
         (implicative, ["exact"]),
         (definetti, ["metropolis", "langevin"]),
         (linkset, ["exact"]),
         (loglinear, []),
     ):
         _add_sampling(each, *samplers)
-    for each in (describe, analyze, implicative, definetti, linkset, loglinear):
+    for each in (describe, analyze, proportions, implicative, definetti, linkset, loglinear):
         _add_reading(each)
         _add_output(each, results=each is not describe)
     rerun.add_argument("source", metavar="FIT.nc")

@@ -12,6 +12,7 @@ import pandas as pd
 import crossbayes as cb
 from crossbayes.cli.arguments import names
 from crossbayes.cli.printing import Output, render
+from crossbayes.cli.proportions import main_table, question
 from crossbayes.models.loglinear.mle import SMALL_COUNT
 from crossbayes.tables.errors import InputError, InputNotice, real_number, warn
 from crossbayes.tables.export import writable_path
@@ -93,13 +94,14 @@ def _fields(result: Any, **view: Any) -> dict[str, Any]:
     }
 
 
-def _output(result: Any, **view: Any) -> Output:
+def _output(result: Any, frame: pd.DataFrame | None = None, **view: Any) -> Output:
     fields = _fields(result, **view)
     paragraphs = {
         f"{result.title} (seed {result.seed})": [f"{key}: {value}" for key, value in fields["model"].items()],
         "Findings": [*fields["findings"], fields["verdict"]],
     }
-    return Output(paragraphs, result.summary(**view), fields | {"notices": list(result.table.notices)})
+    frame = result.summary(**view) if frame is None else frame
+    return Output(paragraphs, frame, fields | {"notices": list(result.table.notices)}, view=view)
 
 
 def _write_files(result: Any, arguments: Namespace, **view: Any) -> None:
@@ -136,6 +138,16 @@ def analyze(arguments: Namespace) -> tuple[Any, Output]:
     )
 
 
+def proportions(arguments: Namespace) -> tuple[Any, Output]:
+    """Fit the Dirichlet-multinomial, and give the measures asked for."""
+    table, prior = _table(arguments), arguments.prior
+    model = cb.Proportions(
+        table, given=arguments.given, prior=prior[0] if prior and len(prior) == 1 else prior
+    )
+    fit, asked = _fit(model, arguments), question(arguments, table)
+    return fit, _output(fit, main_table(fit, asked), **asked)
+
+
 def implicative(arguments: Namespace) -> tuple[Any, Output]:
     """Fit the imprecise Dirichlet model, and answer any queries."""
     table = _table(arguments)
@@ -159,7 +171,7 @@ def implicative(arguments: Namespace) -> tuple[Any, Output]:
         "rules": rules.astype(object).where(rules.notna(), None).to_dict("records"),
         "queries": list(map(dataclasses.asdict, answers)),
     }
-    return fit, Output({**output.paragraphs, **more}, output.frame, {**output.fields, **fields})
+    return fit, Output({**output.paragraphs, **more}, output.frame, {**output.fields, **fields}, view=view)
 
 
 def definetti(arguments: Namespace) -> tuple[Any, Output]:
@@ -296,9 +308,10 @@ def run(arguments: Namespace) -> int:
             "--report, --save and the source must be different files, or one would overwrite another."
         )
     commands = {
-        command.__name__: command for command in (analyze, implicative, definetti, linkset, loglinear, rerun)
+        command.__name__: command
+        for command in (analyze, proportions, implicative, definetti, linkset, loglinear, rerun)
     }
     result, output = commands[arguments.command](arguments)
-    _write_files(result, arguments, **_given(arguments, "degree", "guarantee"))
+    _write_files(result, arguments, **output.view)
     sys.stdout.write(render(output, arguments.format))
     return 0 if output.fields.get("agrees", True) else 1

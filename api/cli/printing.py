@@ -23,6 +23,7 @@ class Output:
     frame: pd.DataFrame
     fields: Mapping[str, Any] = field(default_factory=dict)
     frame_in_text: bool = True
+    view: Mapping[str, Any] = field(default_factory=dict)  # the options of the report
 
 
 def _printable(text: str) -> str:

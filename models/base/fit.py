@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,10 @@ from crossbayes.models.base.draws import FlatDraws
 from crossbayes.models.base.engine import ROUTINE_VALUES, Engine
 from crossbayes.models.base.findings import general_findings
 from crossbayes.models.base.intervals import Interval
+from crossbayes.models.base.measures.exhibits import PLOTS
+from crossbayes.models.base.measures.joint import Joint
+from crossbayes.models.base.measures.methods import Measures
+from crossbayes.models.base.measures.question import ask
 from crossbayes.models.base.record import Record
 from crossbayes.models.base.result import Plots, Result
 from crossbayes.models.base.specification import keywords
@@ -35,7 +39,7 @@ if TYPE_CHECKING:
 GROUPS = ("prior", "prior_predictive", "posterior_predictive", "log_likelihood", "log_prior")
 
 
-class Fit[M: "Model"](Result[M]):
+class Fit[M: "Model"](Result[M], Measures):
     """A model's posterior, as `Model.fit` and `load` return it.
 
     Attributes
@@ -150,6 +154,28 @@ class Fit[M: "Model"](Result[M]):
         return xr.DataArray(
             values.reshape(*self._draws.shape, *values.shape[1:]), coords, list(coords), name="p"
         )
+
+    def _joint(self, ci_prob: float | None) -> Joint:
+        draws, fits = self.cell_draws().to_numpy(), Diagnosis(self.model_checks()).model_ok
+        return Joint.of(self.table, self.model.cells, draws, fits, Interval.of(ci_prob))
+
+    def plot(self, kind: str | None = None, **options: object) -> "Figure":
+        """Draw the method's main plot, or another by name. An unknown name lists the choices.
+
+        Every fit has "shares", "effects" and "agreement", with the options of `measure_findings`. The other
+        plots take those of ``findings``.
+
+        Examples
+        --------
+        >>> fit = cb.Linkset(cb.datasets.load("religion")).fit(random_seed=1)
+        >>> fit.plot("effects", outcome="prays", exposure="church").savefig("effects.png")
+        """
+        if kind in PLOTS:
+            joint = self._joint(cast(float | None, options.pop("ci_prob", None)))
+            return PLOTS[kind](joint, ask(joint, **options))
+        plots = self._plots(**options)
+        kinds = list(dict.fromkeys([*plots, *PLOTS]))
+        return plots[kinds[0] if kind is None else one_of("kind of plot", kind, kinds)][1]()
 
     @property
     def _modes(self) -> xr.Dataset | None:

@@ -137,7 +137,7 @@ class Model[F: Fit](Specification):
         sampler : str
             "nuts" runs nutpie on the model's precompiled log density; "pymc" compiles `build` with PyTensor
             and runs nutpie on that, as "nuts" does for a model with none.
-            `Implicative` and a signed `Linkset` also have "exact", and `DeFinetti`
+            `Proportions`, `Implicative` and a signed `Linkset` also have "exact", and `DeFinetti`
             has "metropolis" and "langevin".
         thin : int, optional
             Transitions for each draw kept.

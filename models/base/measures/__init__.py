@@ -1,0 +1,1 @@
+"""Effects, association and agreement, from the cell probabilities of any fit."""

@@ -1,0 +1,1 @@
+"""The Dirichlet-multinomial: shares, with no structure assumed."""
