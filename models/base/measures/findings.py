@@ -9,7 +9,9 @@ from crossbayes.models.base.measures import arrays, pairs
 from crossbayes.models.base.measures.effects import Effects
 from crossbayes.models.base.measures.joint import ROUNDING, Joint
 from crossbayes.models.base.measures.question import Question
+from crossbayes.tables.binary import yes_level
 from crossbayes.tables.errors import in_a_sentence, listing
+from crossbayes.tables.labels import is_number
 
 MISFIT = "The model does not fit the data, so these measures describe the model and may be wrong of the data."
 _UNJUDGED = 2
@@ -78,7 +80,9 @@ def _what_adjusting_does(effects: Effects, level: str) -> list[str]:
     before, after = (_side(joint, rows.loc[stratum], null) for stratum in ("crude", effects.adjusted))
     moved = _side(joint, pd.Series(joint.summarise(adjusted - crude)))
     kept = np.median(adjusted[1:]) / np.median(crude[1:]) if before else np.nan
-    difference = f"the crude difference between {level} and {effects.reference}"
+    # A bare 1 or yes means nothing without its variable.
+    group = f"{effects.exposure} = {level}" if is_number(level) or yes_level(effects.levels) else level
+    difference = f"the crude difference between {group} and {effects.reference}"
     if np.isnan(rows.loc[effects.adjusted, "prob_direction"]):
         return []  # the model, and not the data, took the effect away
     if before and after == -before:
@@ -99,7 +103,7 @@ def _what_adjusting_does(effects: Effects, level: str) -> list[str]:
     odds = effects.frame.loc["odds_ratio", level]["observed"]
     sides = {s: side if 0 < odds[s] < np.inf else _UNJUDGED for s, side in sides.items()}
     clauses = [
-        f"{word} in {listing((s if ', ' not in s else f'({s})' for s in named), _MOST)}"
+        f"{word} for {in_a_sentence(effects.adjust)} = {listing((s if ', ' not in s else f'({s})' for s in named), _MOST)}"
         for word, side in (
             ("higher", 1),
             ("lower", -1),
@@ -112,8 +116,7 @@ def _what_adjusting_does(effects: Effects, level: str) -> list[str]:
     kept_only = ", and keeping only the strata that have every group," * bool(effects.left_out)
     return [
         f"Adjusting for {by}{kept_only} {does}.",
-        f"By {by}, the chance of {effects.event} with {level}, against {effects.reference}, is "
-        f"{'; '.join(clauses)}.",
+        f"The chance of {effects.event} with {group}, against {effects.reference}, is {'; '.join(clauses)}.",
     ]
 
 
