@@ -103,7 +103,8 @@ def _what_adjusting_does(effects: Effects, level: str) -> list[str]:
     odds = effects.frame.loc["odds_ratio", level]["observed"]
     sides = {s: side if 0 < odds[s] < np.inf else _UNJUDGED for s, side in sides.items()}
     clauses = [
-        f"{word} for {in_a_sentence(effects.adjust)} = {listing((s if ', ' not in s else f'({s})' for s in named), _MOST)}"
+        f"{word} for {in_a_sentence(effects.adjust)} = "
+        f"{listing((s if ', ' not in s else f'({s})' for s in named), _MOST)}"
         for word, side in (
             ("higher", 1),
             ("lower", -1),
