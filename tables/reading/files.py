@@ -27,10 +27,15 @@ def read_table(
     homologous: Sequence[Sequence[str]] | None = None,
     structural_zeros: StructuralZeros | None = None,
     layout: str | None = None,
-    missing: Sequence[str] | None = None,
+    missing: Sequence[Label] | Mapping[str, Sequence[Label]] | None = None,
     fold_case: bool | None = None,
     totals: bool | None = None,
     thousands: str | None = None,
+    bins: int | Mapping[str, int | Sequence[float]] | None = None,
+    split: Sequence[str] | Mapping[str, str] | None = None,
+    ticks: Sequence[str] | bool | None = None,
+    trials: str | None = None,
+    fill_down: bool | None = None,
     header: bool | int | None = None,
     sep: str | None = None,
     encoding: str | None = None,
@@ -99,6 +104,11 @@ def read_table(
         totals,
         thousands,
         ordered,
+        bins,
+        split,
+        ticks,
+        trials,
+        fill_down,
     )
     file = Path(path).expanduser()
     try:

@@ -37,10 +37,15 @@ def as_table(
     homologous: Sequence[Sequence[str]] | None = None,
     structural_zeros: StructuralZeros | None = None,
     layout: str | None = None,
-    missing: Sequence[str] | None = None,
+    missing: Sequence[Label] | Mapping[str, Sequence[Label]] | None = None,
     fold_case: bool | None = None,
     totals: bool | None = None,
     thousands: str | None = None,
+    bins: int | Mapping[str, int | Sequence[float]] | None = None,
+    split: Sequence[str] | Mapping[str, str] | None = None,
+    ticks: Sequence[str] | bool | None = None,
+    trials: str | None = None,
+    fill_down: bool | None = None,
 ) -> Table:
     """Make a table from data in memory.
 
@@ -78,6 +83,11 @@ def as_table(
         totals,
         thousands,
         ordered,
+        bins,
+        split,
+        ticks,
+        trials,
+        fill_down,
     )
     if isinstance(data, Table):
         return _retabled(data, reading)

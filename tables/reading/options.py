@@ -1,5 +1,6 @@
 """The options that all readers share."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from crossbayes.tables.errors import InputError, InputNotice, one_of, warn
 from crossbayes.tables.labels import as_label, as_list, distinct_labels
 
-LAYOUTS = ("cases", "counts", "crosstab")
+LAYOUTS = ("cases", "counts", "crosstab", "baskets")
 
 
 @dataclass
@@ -25,7 +26,13 @@ class Reading:
     totals: bool | None = None
     thousands: str | None = None
     ordered: Any = None
+    bins: Any = None
+    split: Any = None
+    ticks: Any = None
+    trials: str | None = None
+    fill_down: bool | None = None
     notices: list[str] = field(default_factory=list)
+    rows: Counter[str] = field(default_factory=Counter)  # the source's rows, by what became of them
 
     def __post_init__(self) -> None:
         if self.variables is not None:

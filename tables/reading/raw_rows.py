@@ -29,6 +29,7 @@ class Sheet:
 
     ``head`` holds the first rows by column, tidied. ``chunks`` streams all rows of the columns at
     some positions. ``declared`` has the levels that the source itself states, by position.
+    ``set_aside`` counts, by reason, the source's rows that ``chunks`` leaves out, once it has run.
     """
 
     names: list[str]
@@ -37,6 +38,7 @@ class Sheet:
     declared: dict[int, list[str]] = field(default_factory=dict)
     separator: str | None = None
     has_header: bool = True
+    set_aside: dict[str, int] = field(default_factory=dict)
 
 
 def tidy(text: str) -> str:

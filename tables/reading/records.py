@@ -1,0 +1,20 @@
+"""A sheet's rows as labels, each with the number of cases that it stands for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass
+class Records:
+    """One row of ``labels`` for each of ``counts``. A blank label is a missing one.
+
+    ``repeats`` is how often each stood in the source, and ``declared`` has the levels that the source states.
+    """
+
+    labels: pd.DataFrame
+    counts: np.ndarray
+    repeats: np.ndarray
+    declared: dict[str, list[str]]
+    are_cases: bool = False
