@@ -77,7 +77,7 @@ MODELS = {
     "loglinear": lambda: cb.LogLinear(load("vision_women"), "quasi_symmetry"),
     "adaptive": lambda: cb.LogLinear(load("religion"), ".^2", prior_scale="adaptive"),
     "proportions": lambda: cb.Proportions(load("ucb_admissions"), given="gender"),
-    "custom": lambda: cb.Custom(load("gss_policy").margin("old", "environment"), uniform_association),
+    "custom": lambda: cb.Custom(load("mental_health"), uniform_association),
 }
 
 

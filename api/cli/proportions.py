@@ -1,15 +1,15 @@
 """The question that the flags of the proportions command ask, and the table that answers it."""
 
 from argparse import Namespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from crossbayes.cli.arguments import names
-from crossbayes.models.base.fit import Fit
-from crossbayes.models.base.measures import exhibits
-from crossbayes.models.base.measures.question import ask
 from crossbayes.tables.table import Table
+
+if TYPE_CHECKING:
+    from crossbayes.models.base.fit import Fit
 
 _FLAGS = ("outcome", "exposure", "adjust", "reference", "association", "agreement")
 
@@ -24,8 +24,11 @@ def question(arguments: Namespace, table: Table) -> dict[str, Any]:
     return asked | ({"positive": positive} if positive else {})
 
 
-def main_table(fit: Fit, asked: dict[str, Any]) -> pd.DataFrame:
+def main_table(fit: "Fit", asked: dict[str, Any]) -> pd.DataFrame:
     """Stack the measures that answer the question; where there are none, give the shares."""
+    from crossbayes.models.base.measures import exhibits
+    from crossbayes.models.base.measures.question import ask
+
     joint = fit._joint(None)  # noqa: SLF001
     frames = [frame.reset_index() for frame in exhibits.frames(joint, ask(joint, **asked)).values()]
     return pd.concat(frames, ignore_index=True) if frames else fit.summary()

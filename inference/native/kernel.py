@@ -48,7 +48,7 @@ def compiled(function: Callable[..., Any]) -> Any:
 @functools.cache
 def _callback(function: Callable[..., Any], signature: Any) -> Any:
     # numba.cfunc compiles at once, before it could be given a cache.
-    result = CFunc(function, (signature.args, signature.return_type), locals={}, options=dict(OPTIONS))
+    result: Any = CFunc(function, (signature.args, signature.return_type), locals={}, options=dict(OPTIONS))
     result._cache = disk_cache(function)  # noqa: SLF001
     result.compile()
     return result

@@ -169,8 +169,9 @@ def estimate(layout: Layout) -> RowColumnEstimate:
         for k, variable in zip((0, -1), cells.table.variables, strict=True)
     }
     fields = goodness_of_fit(cells, means, rank, int(face.sum()) - rank)
+    fields["exists"] &= not unbounded
     return RowColumnEstimate(
-        **fields | {"exists": fields["exists"] and not unbounded},
+        **fields,
         coefficients=pd.DataFrame(
             {"estimate": np.concatenate([[phi], *scores])}, pd.Index(["phi", *labels], name="quantity")
         ),

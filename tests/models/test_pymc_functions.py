@@ -13,7 +13,7 @@ WITH_GIVEN = {
     "loglinear": lambda: cb.LogLinear(
         load("titanic").margin("class", "survived"), "saturated", given="class"
     ),
-    "custom": lambda: cb.Custom(MODELS["custom"]().table, uniform_association, given="old"),
+    "custom": lambda: cb.Custom(MODELS["custom"]().table, uniform_association, given="ses"),
     "beta priors": lambda: cb.Linkset(load("three_questions"), prior=(1, 3)),
 }
 

@@ -15,6 +15,8 @@ SIZES = {
     "gss_abortion": 3218,
     "gss_policy": 1411,
     "vision_women": 7477,
+    "mental_health": 1660,
+    "ucb_admissions": 4526,
 }
 LEVELS = {"a": ["x", "y"], "b": ["x", "y"]}
 

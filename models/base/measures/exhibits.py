@@ -46,7 +46,7 @@ def effects_plot(joint: Joint, question: Question) -> "Figure":
     frame = joint.interval.for_plot(effects.frame).assign(
         thin=effects.frame["note"].str.contains("empty cell")
     )
-    shown = {
+    shown: dict[str, float] = {
         m: arrays.NO_EFFECT[m] for m in ("risk_difference", "odds_ratio") if m in effects.values["crude"]
     }
     title = _titled(joint, effects.title)
