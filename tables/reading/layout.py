@@ -40,6 +40,7 @@ class Layout:
     names: list[str]
     counts: list[int]
     across: str | None = None
+    trials: int | None = None  # with this column of trials, ``counts`` is the one column of events
 
 
 class _Columns:
