@@ -2,7 +2,8 @@
 
 import csv
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import pyarrow as pa
@@ -110,18 +111,36 @@ def read_table(
         trials,
         fill_down,
     )
-    file = Path(path).expanduser()
+    with opened(
+        path, header=header, sep=sep, encoding=encoding, sheet=sheet, layout=layout, notices=reading.notices
+    ) as found:
+        table = sheet_table(found, reading)
+    table.name = Path(path).name
+    reading.tell()
+    return table
+
+
+@contextmanager
+def opened(
+    source: str | os.PathLike[str],
+    *,
+    header: bool | int | None = None,
+    sep: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    layout: str | None = None,
+    notices: list[str] | None = None,
+) -> Iterator[Sheet]:
+    """Open a source as a sheet. Whatever goes wrong with the file meanwhile becomes an `InputError`."""
+    file = Path(source).expanduser()
     try:
-        table = sheet_table(_open(file, header, sep, encoding, sheet, reading.notices), reading)
+        yield _open(file, header, sep, encoding, sheet, [] if notices is None else notices)
     except UnicodeError as error:
         raise InputError(f"{file.name} cannot be decoded ({error}). Pass its encoding=.") from error
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror or error}.") from error
     except (csv.Error, pa.ArrowException) as error:
         raise InputError(f"{file.name} is damaged or is not a table: {error}.") from error
-    table.name = file.name
-    reading.tell()
-    return table
 
 
 def _open(
