@@ -54,7 +54,7 @@ def sheet_records(sheet: Sheet, layout: Layout, reading: Reading) -> Records:
     )
     repeats = np.repeat(rows.repeats, width)
     checked_counts(counts * repeats.astype(float), place)
-    return Records(labels, counts * repeats, repeats, declared)
+    return Records(labels, counts * repeats, repeats, declared, source_row=np.repeat(rows.first_row, width))
 
 
 def _without_furniture(rows: Tally, names: list[str], layout: Layout, reading: Reading) -> Tally:

@@ -24,12 +24,26 @@ Rows = Sequence[Sequence[str]]
 
 
 @dataclass
+class Banner:
+    """What several header rows say of a crosstab.
+
+    ``labels`` are the columns that label its rows. For each column variable, ``variables`` has its
+    name, which may be blank, and ``heads`` its level in every column of the sheet.
+    """
+
+    labels: list[int]
+    variables: list[str]
+    heads: list[list[str]]
+
+
+@dataclass
 class Sheet:
     """Columns of text.
 
     ``head`` holds the first rows by column, tidied. ``chunks`` streams all rows of the columns at
     some positions. ``declared`` has the levels that the source itself states, by position.
     ``set_aside`` counts, by reason, the source's rows that ``chunks`` leaves out, once it has run.
+    ``header_rows`` is the whole header of a file, and ``aliases`` has each column's other names in it.
     """
 
     names: list[str]
@@ -39,6 +53,12 @@ class Sheet:
     separator: str | None = None
     has_header: bool = True
     set_aside: dict[str, int] = field(default_factory=dict)
+    header_rows: list[list[str]] = field(default_factory=list)
+    aliases: list[list[str]] = field(default_factory=list)
+    banner: Banner | None = None
+
+    def __post_init__(self) -> None:
+        self.aliases = self.aliases or [[] for _ in self.names]
 
 
 def tidy(text: str) -> str:

@@ -11,6 +11,7 @@ class Records:
     """One row of ``labels`` for each of ``counts``. A blank label is a missing one.
 
     ``repeats`` is how often each stood in the source, and ``declared`` has the levels that the source states.
+    Where one row of the source gives several records, as in a crosstab, they share their ``source_row``.
     """
 
     labels: pd.DataFrame
@@ -18,3 +19,4 @@ class Records:
     repeats: np.ndarray
     declared: dict[str, list[str]]
     are_cases: bool = False
+    source_row: np.ndarray | None = None
