@@ -1,6 +1,5 @@
 """The table of counts that every model starts from."""
 
-import html
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,13 +9,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from crossbayes.tables import display
 from crossbayes.tables.counts import checked_counts
 from crossbayes.tables.errors import InputError, listing, one_of, unknown
 from crossbayes.tables.kinds import Homologous, Label, Labels, Names, StructuralZeros
 from crossbayes.tables.labels import as_label, as_list, distinct_labels, is_sequence, unused_name
 from crossbayes.tables.limits import check_size
-
-_SHOWN_CELLS = 256
 
 
 def homologous_groups(homologous: Any, variables: Sequence[str]) -> tuple[tuple[str, ...], ...]:
@@ -70,6 +68,9 @@ class Table:
         The variables with a known order.
     first_seen : frozenset of str
         The variables whose levels stand as the source's rows happened to bring them.
+    source_rows : dict of str to int
+        The source's rows by what became of them: "counted", or the reason for setting them aside.
+        Empty for a table that was not read from rows.
 
     Examples
     --------
@@ -121,6 +122,7 @@ class Table:
         self.notices = tuple(notices)
         self.name, self.credit = name, credit
         self.first_seen: frozenset[str] = frozenset()
+        self.source_rows: dict[str, int] = {}
 
     @property
     def levels(self) -> dict[str, tuple[str, ...]]:
@@ -231,6 +233,7 @@ class Table:
             credit=self.credit,
         )
         derived.first_seen = self.first_seen & set(levels)
+        derived.source_rows = dict(self.source_rows)
         return derived
 
     def margin(self, *variables: str) -> "Table":
@@ -318,36 +321,24 @@ class Table:
 
     def facts(self) -> dict[str, str]:
         """Describe the table in a few labelled lines."""
-        facts = {"Cases": f"{self.n:,} in {self.values.size:,} cells, {(self.values == 0).sum():,} empty"}
-        facts |= {f"Levels of {variable}": listing(labels) for variable, labels in self._levels.items()}
-        if not self.admissible.all():
-            zeros = np.flatnonzero(~self.admissible)
-            shown = "; ".join(self.describe_cell(cell) for cell in zeros[:4])
-            facts["Structural zeros"] = f"{zeros.size:,}: {shown}{'; …' if zeros.size > 4 else ''}"
-        if self.homologous:
-            facts["Homologous"] = "; ".join(", ".join(group) for group in self.homologous)
-        if self.ordered:
-            facts["Ordered"] = ", ".join(self.ordered)
-        if self.credit:
-            facts["Credit"] = self.credit
-        return facts
+        return display.facts(self)
 
     def counts_html(self) -> str:
         """Render the counts as an HTML table, with every label escaped."""
-        if self.values.size > _SHOWN_CELLS:
-            largest = np.argsort(-self.values.ravel(), kind="stable")[:20]
-            frame = pd.DataFrame(
-                {"cell": map(self.describe_cell, largest), "count": self.values.flat[largest]}
-            )
-            return f"<p>The 20 largest cells:</p>{frame.to_html(index=False, border=0)}"
-        *rows, last = self.variables
-        if not rows:
-            return self.to_frame().to_html(index=False, border=0)
-        return pd.DataFrame(
-            self.values.reshape(-1, self.shape[-1]),
-            index=pd.MultiIndex.from_product([self._levels[v] for v in rows], names=rows),
-            columns=pd.Index(self._levels[last], name=last),
-        ).to_html(border=0)
+        return display.counts_html(self)
+
+    def as_text(self) -> str:
+        """Lay the counts out as a crosstab in plain text. A large table gives its largest cells.
+
+        Examples
+        --------
+        >>> print(cb.datasets.load("titanic").margin("sex", "survived").as_text())
+        survived    No  Yes
+        sex
+        Male      1364  367
+        Female     126  344
+        """
+        return display.counts_text(self)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -360,19 +351,12 @@ class Table:
     def __hash__(self) -> int:
         return hash((self.variables, self.shape, self.n))
 
-    def _lines(self) -> list[str]:
-        return [f"{key}: {value}" for key, value in self.facts().items()] + [
-            f"Notice: {n}" for n in self.notices
-        ]
-
     def heading(self) -> str:
         """Give the table's name and shape."""
         return f"Table{f' {self.name}' if self.name else ''} ({' × '.join(map(str, self.shape))})"
 
     def __repr__(self) -> str:
-        return "\n  ".join([self.heading(), *self._lines()])
+        return display.summary_text(self)
 
     def _repr_html_(self) -> str:
-        lines = "<br>".join(map(html.escape, self._lines()))
-        heading = html.escape(self.heading())
-        return f"<div><p><strong>{heading}</strong><br>{lines}</p>{self.counts_html()}</div>"
+        return display.summary_html(self)

@@ -49,6 +49,7 @@ def as_tree(saved: Saved) -> xr.DataTree:
             "name": table.name,
             "credit": table.credit,
         },
+        "source_rows": table.source_rows,
     }
     tree = saved.idata.copy()
     tree.attrs = {**tree.attrs, _FORMAT_KEY: FORMAT}
@@ -111,6 +112,7 @@ def from_tree(tree: xr.DataTree, name: str) -> Saved:
         shape = [len(labels) for labels in levels.values()]
         counts, admissible = (group[name].to_numpy().reshape(shape) for name in ("counts", "admissible"))
         table = Table(counts, levels, structural_zeros=~admissible, **about)
+        table.source_rows = dict(specification.get("source_rows", {}))
         record = Record(specification["seed"], specification["settings"], specification["versions"])
         kind, model, options = (specification[key] for key in ("kind", "model", "options"))
     except (KeyError, ValueError, TypeError, AttributeError) as error:

@@ -31,9 +31,11 @@ def sheet_table(sheet: Sheet, reading: Reading) -> Table:
         seen = [len({label.casefold() for label in sheet.head[j]} - {""}) for j in layout.labels]
         check_size(dict(zip(layout.names, seen, strict=True)))
     found = sheet_records(sheet, layout, reading)
-    return labelled_table(
+    table = labelled_table(
         found.labels, found.counts, found.declared, reading, are_cases=found.are_cases, repeats=found.repeats
     )
+    table.source_rows = {"counted": int(found.repeats.sum()), **sheet.set_aside, **reading.rows}
+    return table
 
 
 def _complete_rows(
