@@ -2,21 +2,14 @@
 
 import io
 import os
-import re
 import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
-from crossbayes.cli.arguments import make_parser
+from crossbayes.cli.advice import in_flags
+from crossbayes.cli.arguments import make_parser, with_values_attached
 from crossbayes.tables.errors import InputError, InputNotice, ReliabilityWarning
-
-
-def _with_flags(message: object, arguments: Namespace) -> str:
-    """Messages name Python's options. Add the flags that stand for them."""
-    options = dict.fromkeys(re.findall(r"(?<![\w-])([a-z_]+)=", str(message)))
-    flags = [f"--{name.replace('_', '-')}" for name in options if name in arguments and name != "source"]
-    return f"{message} (On the command line: {', '.join(flags)}.)" if flags else str(message)
 
 
 def run(argv: Sequence[str] | None = None) -> int:
@@ -25,12 +18,12 @@ def run(argv: Sequence[str] | None = None) -> int:
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
         print(
-            f"{'Notice' if category is InputNotice else 'Warning'}: {_with_flags(message, arguments)}",
+            f"{'Notice' if category is InputNotice else 'Warning'}: {in_flags(message, vars(arguments))}",
             file=sys.stderr,
         )
 
     try:
-        arguments = parser.parse_args(argv)
+        arguments = parser.parse_args(with_values_attached(sys.argv[1:] if argv is None else argv))
         if arguments.command is None:
             parser.print_help()
             return 0
@@ -42,7 +35,7 @@ def run(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = show
             return commands.run(arguments)
     except InputError as error:
-        print(f"Error: {_with_flags(error, arguments)}", file=sys.stderr)
+        print(f"Error: {in_flags(error, vars(arguments))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)

@@ -24,6 +24,7 @@ class Output:
     fields: Mapping[str, Any] = field(default_factory=dict)
     frame_in_text: bool = True
     view: Mapping[str, Any] = field(default_factory=dict)  # the options of the report
+    frame_as_text: str | None = None  # shown to people in place of the frame
 
 
 def _printable(text: str) -> str:
@@ -45,7 +46,9 @@ def _text(output: Output) -> str:
         )
         for title, lines in output.paragraphs.items()
     ]
-    if output.frame_in_text and len(frame := output.frame):
+    if output.frame_as_text is not None:
+        blocks.append(output.frame_as_text)
+    elif output.frame_in_text and len(frame := output.frame):
         table = _flat(frame.head(_TEXT_ROWS)).to_string(index=False, float_format="{:.4g}".format, na_rep="–")
         more = (
             f"\nThe first {_TEXT_ROWS} of {len(frame):,} rows; --format csv prints all."

@@ -1,30 +1,30 @@
-"""The question that the flags of the proportions command ask, and the table that answers it."""
+"""The proportions command."""
 
 from argparse import Namespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from crossbayes.cli.arguments import names
+import crossbayes as cb
+from crossbayes.cli.options import fitted, given
+from crossbayes.cli.printing import Output
+from crossbayes.cli.results import result_output
 from crossbayes.tables.table import Table
 
-if TYPE_CHECKING:
-    from crossbayes.models.base.fit import Fit
-
-_FLAGS = ("outcome", "exposure", "adjust", "reference", "association", "agreement")
+_QUESTION = ("outcome", "exposure", "adjust", "positive", "reference", "association", "agreement")
 
 
-def question(arguments: Namespace, table: Table) -> dict[str, Any]:
-    """Give the options of the findings and the report."""
-    asked = {name: value for name in _FLAGS if (value := getattr(arguments, name)) is not None}
-    labels = {label for own in table.levels.values() for label in own}
-    positive = [
-        label for text in arguments.positive or () for label in ([text] if text in labels else names(text))
-    ]
-    return asked | ({"positive": positive} if positive else {})
+def proportions(table: Table, arguments: Namespace) -> tuple[Any, Output]:
+    """Fit the Dirichlet-multinomial, and give the measures asked for."""
+    prior = arguments.prior
+    model = cb.Proportions(
+        table, given=arguments.given, prior=prior[0] if prior and len(prior) == 1 else prior
+    )
+    fit, asked = fitted(model, arguments), given(arguments, *_QUESTION)
+    return fit, result_output(fit, _main_table(fit, asked), **asked)
 
 
-def main_table(fit: "Fit", asked: dict[str, Any]) -> pd.DataFrame:
+def _main_table(fit: "cb.Fit", asked: dict[str, Any]) -> pd.DataFrame:
     """Stack the measures that answer the question; where there are none, give the shares."""
     from crossbayes.models.base.measures import exhibits
     from crossbayes.models.base.measures.question import ask

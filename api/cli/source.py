@@ -1,0 +1,124 @@
+"""From the SOURCE of a command to its table."""
+
+import os
+import shutil
+import sys
+import tempfile
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from crossbayes import datasets
+from crossbayes.cli import syntax
+from crossbayes.cli.reading import read_options
+from crossbayes.tables.errors import InputError, InputNotice, warn
+from crossbayes.tables.reading.files import opened, read_table
+from crossbayes.tables.table import Table
+
+
+class _Words:
+    """The names and labels of a source. It is opened only if a flag asks about them."""
+
+    def __init__(self, variables: list[str]) -> None:
+        self._variables = variables  # as typed: they give a crosstab its names
+
+    def _look(self) -> tuple[list[str], list[str], list[str]]:
+        """Give the columns, their other names, and the labels."""
+        raise NotImplementedError
+
+    @cached_property
+    def _found(self) -> tuple[list[str], syntax.IsKnown, syntax.IsKnown]:
+        columns, aliases, labels = self._look()
+        chosen = syntax.all_names(self._variables, syntax.among(columns + aliases))
+        return chosen or columns, syntax.among(columns + aliases + chosen), syntax.among(labels)
+
+    @property
+    def columns(self) -> list[str]:
+        return self._found[0]
+
+    def is_name(self, text: str) -> bool:
+        return self._found[1](text)
+
+    def is_label(self, text: str) -> bool:
+        return self._found[2](text)
+
+
+class _DataSetWords(_Words):
+    def __init__(self, arguments: Namespace) -> None:
+        super().__init__(arguments.variables or [])
+        self._name = arguments.source
+
+    def _look(self) -> tuple[list[str], list[str], list[str]]:
+        levels = datasets.load(self._name).levels
+        return list(levels), [], list(chain(*levels.values()))
+
+
+class _FileWords(_Words):
+    def __init__(self, arguments: Namespace, path: Path, sheet: str | int | None) -> None:
+        super().__init__(arguments.variables or [])
+        self._opened = _opened(arguments, path, sheet)
+
+    def _look(self) -> tuple[list[str], list[str], list[str]]:
+        with self._opened as sheet:
+            aliases = list(chain(*sheet.aliases))
+            # A crosstab has labels in its header.
+            labels = {*chain(sheet.names, *sheet.header_rows, *sheet.head, *sheet.declared.values())}
+            return list(filter(None, sheet.names)), aliases, list(labels)
+
+
+def _opened(arguments: Namespace, path: Path, sheet: str | int | None) -> Any:
+    options = {name: getattr(arguments, name) for name in ("header", "sep", "encoding", "layout")}
+    return opened(path, sheet=sheet, notices=[], **options)
+
+
+def _sheet(arguments: Namespace, path: Path) -> str | int | None:
+    """A number is a position, unless a sheet has it as its name."""
+    text = arguments.sheet
+    if text is None or not text.isdecimal():
+        return text
+    try:
+        with _opened(arguments, path, text):
+            return text
+    except InputError as error:
+        if not str(error).startswith("Unknown sheet"):
+            return text
+    warn(f"Took --sheet {text} as a position; the first sheet is 0.", InputNotice)
+    return int(text)
+
+
+@contextmanager
+def _on_disk(source: str) -> Iterator[Path]:
+    """Give a path that can be read twice, as standard input and other pipes cannot."""
+    path = Path(source).expanduser()
+    if source != "-" and not path.is_fifo():
+        yield path
+        return
+    if source == "-" and (sys.stdin is None or sys.stdin.isatty()):
+        raise InputError(
+            "'-' reads standard input, but nothing is piped in. Pipe a table in, or name a file."
+        )
+    with ExitStack() as stack:
+        stream = sys.stdin.buffer if source == "-" else stack.enter_context(path.open("rb"))
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        copy = folder / ("standard input" if source == "-" else path.name)
+        with copy.open("wb") as file:
+            shutil.copyfileobj(stream, file)
+        yield copy
+
+
+def source_table(arguments: Namespace) -> Table:
+    """Read the table that a command is about."""
+    source = arguments.source
+    if not os.path.isfile(source) and source in datasets.names():
+        return datasets.load(source, **read_options(arguments, _DataSetWords(arguments)))
+    if source != "-" and not os.path.exists(os.path.expanduser(source)):
+        raise InputError(
+            f"There is no file {source!r}, and no bundled data set of that name: {', '.join(datasets.names())}."
+        )
+    with _on_disk(source) as path:
+        sheet = _sheet(arguments, path)
+        return read_table(path, sheet=sheet, **read_options(arguments, _FileWords(arguments, path, sheet)))
