@@ -77,7 +77,7 @@ def _values(option: str, value: Any) -> Iterator[str]:
 def as_flags(option: str, value: Any) -> str:
     """Write an option and its value as flags for a shell."""
     if value is None or (option in _SWITCHES and not value):
-        return f"no {flag(option)}"
+        return f"the default without {flag(option)}"
     if option in _SWITCHES:
         return flag(option)
     return " ".join(f"{flag(option)} {shlex.quote(text)}" for text in _values(option, value)) or flag(option)

@@ -117,7 +117,8 @@ def source_table(arguments: Namespace) -> Table:
         return datasets.load(source, **read_options(arguments, _DataSetWords(arguments)))
     if source != "-" and not os.path.exists(os.path.expanduser(source)):
         raise InputError(
-            f"There is no file {source!r}, and no bundled data set of that name: {', '.join(datasets.names())}."
+            f"There is no file {source!r}, and no bundled data set of that name: "
+            f"{', '.join(datasets.names())}."
         )
     with _on_disk(source) as path:
         sheet = _sheet(arguments, path)

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -30,6 +31,7 @@ def test_help_and_describe_do_not_import_pymc(arguments):
     assert done.returncode == 0
     assert "crossbayes" in imported
     assert not imported & {"pymc", "pytensor", "numba", "arviz", "matplotlib"}
+    assert ("pandas" in imported) == ("--help" not in arguments)
 
 
 def test_describe_prints_counts_that_read_back(command):
@@ -40,6 +42,15 @@ def test_describe_prints_counts_that_read_back(command):
     told = command("describe", INPUTS / "crosstab_with_totals.csv", "--format", "json")
     assert json.loads(told.out)["n"] == 100
     assert told.err.count("Dropped the totals") == 1
+
+
+def test_describe_accounts_for_the_rows_and_shows_the_counts(command):
+    Path("t.csv").write_text("a,b\n" + "x,u\n" * 17 + "y,v\n" * 23 + "x,\n" * 2)
+    text = command("describe", "t.csv").out
+    assert "Rows of the source: 43\n" in text
+    assert re.search(r"x +17 +0\ny +0 +23\n", text)
+    rows = json.loads(command("describe", "t.csv", "--format", "json").out)["source_rows"]
+    assert rows == {"counted": 40, "header": 1, "incomplete": 2}
 
 
 def test_a_label_that_starts_with_an_equals_sign_stays_text(command):
@@ -72,7 +83,7 @@ def test_reading_flags(command):
     ("arguments", "message"),
     [
         (["describe", "nowhere.csv"], "no file"),
-        (["describe", INPUTS / "no_header.csv"], "On the command line: --header, --layout"),
+        (["describe", INPUTS / "no_header.csv"], "--header false"),
         (["describe", "religion", "--variables", "pray"], "Did you mean 'prays'"),
         (["implicative", "titanic"], "'class' has 4 levels"),
         (["implicative", "religion", "--degree", "2"], "--degree"),
