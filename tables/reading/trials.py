@@ -1,0 +1,111 @@
+"""Events out of trials. Neither column is a level of the other, so they are no crosstab."""
+
+import re
+
+from crossbayes.tables.errors import InputError, listing
+from crossbayes.tables.reading.evidence import Columns
+
+_TRIALS_NAME = re.compile(
+    r"n|(n[ _.]?)?(totals?|trials?|tot)|total[ _.].*|attempts|tested|(n[ _.])?at[ _.]risk|sample[ _.]?size"
+)
+_MAYBE_TRIALS_NAME = re.compile(r"size|m|pop(ulation)?|patients|subjects|participants|number|denominator")
+_EVERYDAY_NAME = re.compile(r"size|m")
+_EVENTS_NAME = re.compile(
+    r"((n|no|num|number)[ _.]*(of )?)?(events?|success(es)?|cases|deaths?|dead|died|killed|yes|positives?|"
+    r"responders|responded|cured|survived|survivors|infected|affected|hits|correct|wins|conversions|"
+    r"failures)|r|x|k"
+)
+_ARM_TRIALS_NAME = re.compile(r"(.*[ _.])?(n|total|trials)([ _.].*|\di?)?|n[tce]|tot(al)?[tce]")
+
+
+def _at_most(columns: Columns, j: int, trials: int) -> bool:
+    pairs = zip(columns.numbers(j), columns.numbers(trials), strict=True)
+    return all(part <= whole for part, whole in pairs if part is not None and whole is not None)
+
+
+def _beside(columns: Columns, trials: int) -> list[int]:
+    """Give the columns of whole numbers that are not needed to tell the rows apart."""
+    others = [j for j in columns.kept if j != trials and not columns.is_id(j)]
+    start = 0 if columns.is_id(columns.kept[0]) and all(map(columns.is_measurement, others)) else 1
+    needed = next((k for k in range(1, len(others)) if columns.unique(others[:k])), len(others))
+    codes = [j for j in others[:needed] if not columns.is_measurement(j) or (start and j == others[0])]
+    return [j for j in others if j not in codes and columns.whole(j) and j not in columns.binned]
+
+
+def row_total(columns: Columns) -> int | None:
+    """Find a column with a name such as n that is the sum of the other columns of a crosstab."""
+    labels = columns.row_labels()
+    body = [j for j in columns.kept if j not in labels and columns.whole(j)]
+    for j in columns.named(_TRIALS_NAME, body) if len(body) > 2 else ():
+        parts = zip(*(columns.numbers(k) for k in body if k != j), strict=True)
+        if [sum(filter(None, row)) for row in parts] == columns.numbers(j):
+            return j
+    return None
+
+
+def stated_events(columns: Columns, trials: int) -> int:
+    """Find the events that go with the column which trials= names."""
+    whole = [j for j in columns.kept if j != trials and columns.whole(j) and not columns.is_id(j)]
+    found = whole
+    for likelier in (
+        [j for j in whole if columns.is_named(_EVENTS_NAME, j) and j != columns.kept[0]],
+        _beside(columns, trials),
+        [j for j in whole if _at_most(columns, j, trials)],
+        [j for j in whole if j != columns.kept[0]],
+        [j for j in whole if j in columns.asked],
+    ):
+        found = [j for j in found if j in likelier] or found
+    if not found:
+        raise InputError(f"trials={columns.names[trials]!r} needs a column of whole numbers of events beside it.")
+    if len(found) > 1:
+        raise InputError(
+            f"Any of the columns {listing(repr(columns.names[j]) for j in found)} could hold the events. "
+            "List just that one in variables=, after the columns of labels."
+        )
+    return found[0]
+
+
+def events_and_trials(columns: Columns) -> tuple[int, int] | None:
+    """Find a column of events and one of trials, or ask if the names leave it open."""
+    named = columns.named(_TRIALS_NAME, columns.kept) + columns.named(_MAYBE_TRIALS_NAME, columns.kept)
+    for trials in filter(columns.whole, named):
+        beside = [j for j in _beside(columns, trials) if not columns.has_measure_name(j)]
+        parts = [j for j in beside if _at_most(columns, j, trials)]
+        events = [j for j in parts if columns.is_named(_EVENTS_NAME, j)]
+        labels = [j for j in columns.kept if j not in (trials, *beside) and not columns.is_share(j)]
+        sure = columns.is_named(_TRIALS_NAME, trials)
+        if not labels or (columns.is_named(_EVERYDAY_NAME, trials) and not events):
+            continue
+        if len(events) == 1 and len(parts) == 1 and sure:
+            return events[0], trials
+        is_part_asked = not columns.reading.variables or columns.asked & set(parts)
+        if events or (len(parts) == len(beside) == 1 and is_part_asked and columns.unique(labels)):
+            raise _trials_or_count(columns, (events or parts)[0], trials)
+    return None
+
+
+def _trials_or_count(columns: Columns, events: int, trials: int) -> InputError:
+    part, whole = columns.names[events], columns.names[trials]
+    return InputError(
+        f"The column {part!r} never exceeds {whole!r}. Pass trials={whole!r} if it counts events out of that "
+        f"many trials, count={whole!r} if each row just stands for that many cases, layout='crosstab' if the "
+        "columns count different cases, or layout='cases' if each row is one case."
+    )
+
+
+def refuse_arms(columns: Columns, body: list[int]) -> None:
+    """Refuse events and trials for several arms side by side, as meta-analyses list them."""
+    whole = [j for j in body if columns.whole(j)]
+    trials = [j for j in whole if columns.is_named(_ARM_TRIALS_NAME, j)]
+    arms = [
+        j
+        for j in trials
+        if any(k not in trials and abs(k - j) <= 2 and _at_most(columns, k, j) for k in whole)
+    ]
+    if len(arms) > 1:
+        raise InputError(
+            f"The columns {listing(repr(columns.names[j]) for j in arms)} look like the sizes of arms, with "
+            "their events beside them, and a crosstab would count those twice. Give each arm its own row, "
+            "under a header such as study, arm, events, n. Pass layout='crosstab' only if every column "
+            "counts different cases."
+        )
