@@ -50,7 +50,9 @@ def plainly_named_count(columns: Columns) -> int | None:
             )
         return j
     # A column of counts with mistakes in it must end in an error, and not become a variable.
-    return next((j for j in plain if j not in columns.sheet.declared and _has_digits(columns.values[j])), None)
+    return next(
+        (j for j in plain if j not in columns.sheet.declared and _has_digits(columns.values[j])), None
+    )
 
 
 def _has_digits(values: list[str]) -> bool:
@@ -122,10 +124,8 @@ def unnamed_count(columns: Columns) -> int | None:
                 raise _ambiguous(columns, j)
             _tell(columns, j)
             return j
-        cells = [k for k in others if not columns.is_measurement(k)]
-        if columns.is_measurement(j) and columns.is_grid(cells) and not columns.has_measure_name(j):
-            if len(cells) > 1 or columns.n_rows <= MANY_ROWS:
-                raise _ambiguous(columns, j)
+        if _could_count_beside_measurements(columns, j, others):
+            raise _ambiguous(columns, j)
     for j in free:
         if columns.numeric(j) and not columns.whole(j):
             _refuse_weights(columns, j, [k for k in kept if k != j])
@@ -134,11 +134,21 @@ def unnamed_count(columns: Columns) -> int | None:
     return None
 
 
+def _could_count_beside_measurements(columns: Columns, j: int, others: list[int]) -> bool:
+    cells = [k for k in others if not columns.is_measurement(k)]
+    rivals = [k for k in others if k not in cells and columns.whole(k) and not columns.has_measure_name(k)]
+    if not columns.is_measurement(j) or columns.has_measure_name(j) or (rivals and not columns.asked):
+        return False
+    return columns.is_grid(cells) and (len(cells) > 1 or columns.n_rows <= MANY_ROWS)
+
+
 def _refuse_weights(columns: Columns, j: int, others: list[int]) -> None:
     """One fraction for each cell is a table of weights or shares. Its rows are no cases."""
     all_asked = not columns.asked or columns.asked >= set(others)
     if columns.is_grid(others) and (all_asked or columns.is_named(_WEIGHT_NAME, j)):
-        first = next((t for t, v in zip(columns.values[j], columns.numbers(j), strict=True) if v and v % 1), "")
+        first = next(
+            (t for t, v in zip(columns.values[j], columns.numbers(j), strict=True) if v and v % 1), ""
+        )
         kind = f"holds {first} and is fractional" if first else "holds percentages"
         raise InputError(
             f"Each row is one cell of a table, but the column {columns.names[j]!r} {kind}. Counts are whole "

@@ -110,13 +110,17 @@ def _is_plain_crosstab(columns: Columns, labels: list[int], counted: list[int]) 
     names = {columns.names[j].casefold() for j in counted}
     if any(map(columns.has_measure_name, counted)) or ("n" in names and "y" not in names):
         return False
-    if any(map(columns.numeric, labels[1:])) or columns.is_measurement(labels[0]) and columns.fractional(labels[0]):
+    if any(map(columns.numeric, labels[1:])) or (
+        columns.is_measurement(labels[0]) and columns.fractional(labels[0])
+    ):
         return False
     return columns.is_grid(labels) or not (columns.asked or columns.unique(labels[:1]))
 
 
 def _described(columns: Columns, labels: list[int]) -> str:
-    return "the first column" if labels == columns.kept[:1] else listing(repr(columns.names[j]) for j in labels)
+    return (
+        "the first column" if labels == columns.kept[:1] else listing(repr(columns.names[j]) for j in labels)
+    )
 
 
 def _refuse_scattered_crosstab(columns: Columns) -> None:
@@ -194,7 +198,7 @@ def _asked_variables(columns: Columns, counts: list[int]) -> Layout:
                 is_total(text.rpartition(" ")[2]) or text.casefold() in ("all", "(all)")
                 for text in columns.sheet.head[j]
             )
-            if marks_totals or (holds_items and j in columns.split) or not chosen and counts:
+            if marks_totals or (holds_items and j in columns.split) or (not chosen and counts):
                 chosen[unused_name(columns.names[j], chosen)] = j
     return Layout(list(chosen.values()), list(chosen), counts)
 
@@ -221,9 +225,16 @@ def _variables(columns: Columns, counts: list[int]) -> Layout:
         "it identifies the rows": [
             j for j in others if columns.is_id(j) or (not counts and _identifies_cases(columns, j))
         ],
-        "it restates the counts": [j for j in others[1:] if counts and columns.is_share(j) and (
-            j > counts[0] or 2 * columns.distinct_rows([j]) > columns.n_rows)],
-        "it describes the cells; variables= can keep it": _describing_cells(columns, others) if counts else [],
+        "it restates the counts": [
+            j
+            for j in others[1:]
+            if counts
+            and columns.is_share(j)
+            and (j > counts[0] or 2 * columns.distinct_rows([j]) > columns.n_rows)
+        ],
+        "it describes the cells; variables= can keep it": _describing_cells(columns, others)
+        if counts
+        else [],
         "it is blank": [j for j in others if not any(columns.sheet.head[j])],
     }
     for reason, found in ignored.items():

@@ -56,7 +56,9 @@ def stated_events(columns: Columns, trials: int) -> int:
     ):
         found = [j for j in found if j in likelier] or found
     if not found:
-        raise InputError(f"trials={columns.names[trials]!r} needs a column of whole numbers of events beside it.")
+        raise InputError(
+            f"trials={columns.names[trials]!r} needs a column of whole numbers of events beside it."
+        )
     if len(found) > 1:
         raise InputError(
             f"Any of the columns {listing(repr(columns.names[j]) for j in found)} could hold the events. "
@@ -76,6 +78,8 @@ def events_and_trials(columns: Columns) -> tuple[int, int] | None:
         sure = columns.is_named(_TRIALS_NAME, trials)
         if not labels or (columns.is_named(_EVERYDAY_NAME, trials) and not events):
             continue
+        if len(parts) > 1 and columns.has("yes") and columns.has("no"):
+            continue  # a crosstab, whose total is checked later
         if len(events) == 1 and len(parts) == 1 and sure:
             return events[0], trials
         is_part_asked = not columns.reading.variables or columns.asked & set(parts)
