@@ -10,6 +10,10 @@ from crossbayes.tables.reading.evidence import LARGEST_CODE, MANY_ROWS, Columns
 _COUNT_NAME = re.compile(r"counts?_*|freq|effectifs?|anzahl|häufigkeit|frecuencia|(n|count) ?\(%\)")
 _MAYBE_COUNT_NAME = re.compile(r"n|frequency|frequencies|len|size")
 _EVERYDAY_NAME = re.compile(r"len|size")
+_TALLY_NAME = re.compile(
+    r"(n[ _.]|num).*|people|persons|cases|observed|patients|respondents|total|tally|votes"
+)
+_REPLICATE_NAME = re.compile(r"rep(licate)?|block|trial|run|plot|batch|subj(ect)?|tree|animal")
 _WEIGHT_NAME = re.compile(r"n|frequency|frequencies|wt|wgt|weights?|weighted.*")
 
 
@@ -114,13 +118,14 @@ def unnamed_count(columns: Columns) -> int | None:
     """Find a column that behaves like counts: one number for each cell of a grid."""
     kept = [j for j in columns.kept if not columns.is_id(j)]
     free = [j for j in reversed(kept) if j not in columns.asked | columns.binned and len(kept) > 1]
+    free = [j for j in free if not columns.is_named(_REPLICATE_NAME, j)]
     for j in filter(columns.whole, free):
         others = [k for k in kept if k != j and not columns.is_share(k)]
         if columns.largest([j]) <= 1 or not others:
             continue
         if columns.is_grid(others):
             one_list = len(others) == 1 and (columns.n_rows > MANY_ROWS or columns.fractional(others[0]))
-            if columns.largest([j]) <= LARGEST_CODE or one_list or columns.has_measure_name(j):
+            if columns.largest([j]) <= LARGEST_CODE or one_list or _may_be_a_response(columns, j, others):
                 raise _ambiguous(columns, j)
             _tell(columns, j)
             return j
@@ -134,6 +139,16 @@ def unnamed_count(columns: Columns) -> int | None:
     return None
 
 
+def _may_be_a_response(columns: Columns, j: int, others: list[int]) -> bool:
+    """A designed experiment also has one number for each cell of a grid."""
+    if columns.is_named(_TALLY_NAME, j):
+        return False
+    has_units = any(map(columns.is_id, columns.kept)) or any(
+        columns.is_named(_REPLICATE_NAME, k) for k in others
+    )
+    return has_units or columns.has_measure_name(j) or min(others) < j < max(others)
+
+
 def _could_count_beside_measurements(columns: Columns, j: int, others: list[int]) -> bool:
     cells = [k for k in others if not columns.is_measurement(k)]
     rivals = [k for k in others if k not in cells and columns.whole(k) and not columns.has_measure_name(k)]
@@ -144,7 +159,7 @@ def _could_count_beside_measurements(columns: Columns, j: int, others: list[int]
 
 def _refuse_weights(columns: Columns, j: int, others: list[int]) -> None:
     """One fraction for each cell is a table of weights or shares. Its rows are no cases."""
-    all_asked = not columns.asked or columns.asked >= set(others)
+    all_asked = not columns.asked or (columns.asked >= set(others) and j > max(others))
     if columns.is_grid(others) and (all_asked or columns.is_named(_WEIGHT_NAME, j)):
         first = next(
             (t for t, v in zip(columns.values[j], columns.numbers(j), strict=True) if v and v % 1), ""

@@ -67,8 +67,11 @@ class Columns:
         rows = [r for r in rows if sum(map(bool, r)) >= least and not _is_furniture(r)] or rows
         self.values = [list(column) for column in zip(*rows, strict=True)]
         self.n_rows = len(rows)
+        # A survey may have hundreds of columns, and each is asked about once for every other.
         self.numbers, self.numeric = cache(self._numbers), cache(self._numeric)
-        self.is_id = cache(self._is_id)
+        self.count_like, self.fractional = cache(self._count_like), cache(self._fractional)
+        self.is_share, self.is_measurement = cache(self._is_share), cache(self._is_measurement)
+        self.is_id, self.n_levels = cache(self._is_id), cache(self._n_levels)
         self.asked = self.found(reading.variables or ())
         self.binned, self.split = self.found(_names_in(reading.bins)), self.found(_names_in(reading.split))
         remarks = [j for j in self.named(_REMARK_NAME, self.kept[1:]) if self._is_free_text(j)]
@@ -136,14 +139,14 @@ class Columns:
                 return False
         return 3 * len(numbers) >= 2 * filled > 0
 
-    def count_like(self, j: int) -> bool:
+    def _count_like(self, j: int) -> bool:
         """Say whether a column could stand in the body of a crosstab."""
         filled = list(filter(None, self.values[j]))
         return self.numeric(j) or (
             j not in self.sheet.declared and 3 * sum(map(is_count_like, filled)) >= 2 * len(filled) > 0
         )
 
-    def fractional(self, j: int) -> bool:
+    def _fractional(self, j: int) -> bool:
         """Say whether a column holds a number that is not whole."""
         return any(v is not None and math.isfinite(v) and not v.is_integer() for v in self.numbers(j))
 
@@ -151,7 +154,7 @@ class Columns:
         """Say whether a column's numbers could be counts."""
         return self.numeric(j) and not self.fractional(j) and not self.is_share(j)
 
-    def is_share(self, j: int) -> bool:
+    def _is_share(self, j: int) -> bool:
         """Say whether a column holds percentages or proportions."""
         if is_percentage_name(self.names[j]):
             return self.count_like(j) and not any("(" in text for text in self.values[j])
@@ -172,12 +175,15 @@ class Columns:
         outer = [accumulate(self.values[j], lambda above, text: text or above) for j in columns[:-1]]
         return len(set(zip(*outer, self.values[columns[-1]], strict=True))) == self.n_rows
 
+    def _n_levels(self, j: int) -> int:
+        return sum(not is_total(text) for text in set(self.values[j]) - {""}) or 1
+
     def is_grid(self, columns: Sequence[int]) -> bool:
         """Say whether each row is one cell of the table of some columns, and most cells have a row."""
-        cells = math.prod(len({t for t in self.values[j] if t and not is_total(t)}) for j in columns)
+        cells = math.prod(map(self.n_levels, columns))
         return 2 * self.n_rows > cells and self.unique(columns)
 
-    def is_measurement(self, j: int) -> bool:
+    def _is_measurement(self, j: int) -> bool:
         """Say whether a column holds numbers that seldom recur."""
         distinct = self.distinct_rows([j])
         varied = distinct > LARGEST_CODE or distinct == self.n_rows or self.fractional(j)

@@ -15,7 +15,13 @@ from crossbayes.tables.reading.evidence import LARGEST_CODE, MANY_ROWS, Columns
 from crossbayes.tables.reading.options import Reading
 from crossbayes.tables.reading.raw_rows import Sheet
 from crossbayes.tables.reading.totals import is_total
-from crossbayes.tables.reading.trials import events_and_trials, refuse_arms, row_total, stated_events
+from crossbayes.tables.reading.trials import (
+    events_and_trials,
+    is_named_like_trials,
+    refuse_arms,
+    row_total,
+    stated_events,
+)
 
 _TELLING_ROWS = 10  # with this many cases, text that never recurs is no variable
 
@@ -101,19 +107,20 @@ def _is_crosstab(columns: Columns, has_total: bool) -> bool:
     raise InputError(
         f"This could be a crosstab whose rows are labelled by {_described(columns, labels)} "
         f"({listing(columns.values[labels[0]], 3)}), or one row a case. Pass layout='crosstab' or "
-        "layout='cases', or count= if just one column holds counts."
+        "layout='cases', or count= if just one column holds counts, or trials= for events out of trials."
     )
 
 
 def _is_plain_crosstab(columns: Columns, labels: list[int], counted: list[int]) -> bool:
     """Say whether nothing hints at a few cases with measurements, or at counts with something beside them."""
-    names = {columns.names[j].casefold() for j in counted}
-    if any(map(columns.has_measure_name, counted)) or ("n" in names and "y" not in names):
+    if any(map(columns.has_measure_name, counted)) or any(map(columns.numeric, labels[1:])):
         return False
-    if any(map(columns.numeric, labels[1:])) or (
-        columns.is_measurement(labels[0]) and columns.fractional(labels[0])
-    ):
+    wholes = [j for j in counted if is_named_like_trials(columns, j) and not is_total(columns.names[j])]
+    if not columns.has("y") and any(columns.largest([j]) == columns.largest(counted) for j in wholes):
         return False
+    first = columns.integers(labels[0])
+    if len(first) > 2 and max(first) > LARGEST_CODE and sorted(first) not in (first, first[::-1]):
+        return False  # numbers in no order are more likely counts than labels
     return columns.is_grid(labels) or not (columns.asked or columns.unique(labels[:1]))
 
 

@@ -8,12 +8,14 @@ from crossbayes.tables.reading.evidence import Columns
 _TRIALS_NAME = re.compile(
     r"n|(n[ _.]?)?(totals?|trials?|tot)|total[ _.].*|attempts|tested|(n[ _.])?at[ _.]risk|sample[ _.]?size"
 )
-_MAYBE_TRIALS_NAME = re.compile(r"size|m|pop(ulation)?|patients|subjects|participants|number|denominator")
+_MAYBE_TRIALS_NAME = re.compile(
+    r"size|m|pop(ulation)?|patients|subjects|participants|applicants|visitors|number|denominator"
+)
 _EVERYDAY_NAME = re.compile(r"size|m")
 _EVENTS_NAME = re.compile(
     r"((n|no|num|number)[ _.]*(of )?)?(events?|success(es)?|cases|deaths?|dead|died|killed|yes|positives?|"
     r"responders|responded|cured|survived|survivors|infected|affected|hits|correct|wins|conversions|"
-    r"failures)|r|x|k"
+    r"failures|admitted)|r|x|k"
 )
 _ARM_TRIALS_NAME = re.compile(r"(.*[ _.])?(n|total|trials)([ _.].*|\di?)?|n[tce]|tot(al)?[tce]")
 
@@ -26,10 +28,26 @@ def _at_most(columns: Columns, j: int, trials: int) -> bool:
 def _beside(columns: Columns, trials: int) -> list[int]:
     """Give the columns of whole numbers that are not needed to tell the rows apart."""
     others = [j for j in columns.kept if j != trials and not columns.is_id(j)]
-    start = 0 if columns.is_id(columns.kept[0]) and all(map(columns.is_measurement, others)) else 1
-    needed = next((k for k in range(1, len(others)) if columns.unique(others[:k])), len(others))
-    codes = [j for j in others[:needed] if not columns.is_measurement(j) or (start and j == others[0])]
-    return [j for j in others if j not in codes and columns.whole(j) and j not in columns.binned]
+    cells = [j for j in others if not columns.count_like(j) or j in columns.binned]
+    for j in others:
+        if columns.unique(cells):
+            break
+        if j in cells:
+            continue
+        if not cells:
+            is_label = j == columns.kept[0] or not columns.is_named(_EVENTS_NAME, j)
+        elif columns.is_named(_EVENTS_NAME, j):  # as in long counts by 0, 1 or 2 deaths
+            is_label = columns.largest([j]) <= 1 or columns.is_grid([*cells, j])
+        else:
+            is_label = not columns.is_measurement(j)
+        if is_label:
+            cells.append(j)
+    return [j for j in others if j not in cells and columns.whole(j)]
+
+
+def is_named_like_trials(columns: Columns, j: int) -> bool:
+    """Say whether a column's name suggests that it holds the others' cases as well."""
+    return columns.is_named(_TRIALS_NAME, j) or columns.is_named(_MAYBE_TRIALS_NAME, j)
 
 
 def row_total(columns: Columns) -> int | None:
@@ -76,14 +94,24 @@ def events_and_trials(columns: Columns) -> tuple[int, int] | None:
         events = [j for j in parts if columns.is_named(_EVENTS_NAME, j)]
         labels = [j for j in columns.kept if j not in (trials, *beside) and not columns.is_share(j)]
         sure = columns.is_named(_TRIALS_NAME, trials)
-        if not labels or (columns.is_named(_EVERYDAY_NAME, trials) and not events):
+        if (
+            not labels
+            or columns.largest([trials]) <= 1
+            or (columns.is_named(_EVERYDAY_NAME, trials) and not events)
+        ):
             continue
         if len(parts) > 1 and columns.has("yes") and columns.has("no"):
             continue  # a crosstab, whose total is checked later
         if len(events) == 1 and len(parts) == 1 and sure:
             return events[0], trials
-        is_part_asked = not columns.reading.variables or columns.asked & set(parts)
-        if events or (len(parts) == len(beside) == 1 and is_part_asked and columns.unique(labels)):
+        # Where the events are not asked for, reading n as the counts gives the same table either way.
+        counts_serve = (
+            columns.names[trials].casefold() == "n" and columns.asked and not columns.asked & set(parts)
+        )
+        alone = len(parts) == len(beside) == 1 and (
+            columns.unique(labels) or columns.is_measurement(parts[0])
+        )
+        if events or (alone and not counts_serve):
             raise _trials_or_count(columns, (events or parts)[0], trials)
     return None
 
