@@ -17,7 +17,8 @@ def check_size(level_counts: Mapping[str, int]) -> None:
         if size > MAX_LEVELS:
             raise InputError(
                 f"{name!r} has at least {size:,} different values, and the limit is {MAX_LEVELS:,} levels. "
-                "Leave it out with variables=, or group its values first."
+                "Leave it out with variables=, cut it with bins= if it holds numbers, "
+                "or group its values first."
             )
     if len(level_counts) > MAX_VARIABLES or math.prod(level_counts.values()) > MAX_CELLS:
         raise InputError(

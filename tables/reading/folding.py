@@ -1,16 +1,16 @@
-"""Folding the spellings of a label into one, and putting levels in order."""
+"""Folding the spellings of a label into one."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from crossbayes.tables.errors import InputError, listing
 from crossbayes.tables.labels import as_label, is_number, narrow
 from crossbayes.tables.reading.options import Reading
+from crossbayes.tables.reading.records import Records
 
-_LOOKS_MISSING = {"na", "n/a", "nan", "null", "<na>", ".", "?", "-", "#n/a", "#div/0!", "#value!", "#ref!"}
 _SHORT_WORDS = {"y", "n", "m", "f", "t", "no", "ja", "si", "na", "ok"}
 
 
@@ -23,13 +23,13 @@ def _key(label: str, fold_case: bool | None) -> str:
     return (label.removesuffix(".") if label[-2:-1].isalpha() else label).casefold()
 
 
-def fold_spellings(
-    labels: pd.DataFrame, repeats: np.ndarray, exact: set[str], reading: Reading
-) -> pd.DataFrame:
+def fold_spellings(records: Records, reading: Reading) -> Records:
     """Give each level one spelling: the one in ``levels=``, or else the commonest.
 
-    Labels of the variables in ``exact`` are levels by declaration and stay as they are.
+    Declared levels stay as they are, and so do cells that are yet to be split or binned.
     """
+    labels, repeats = records.labels, records.repeats
+    exact = {*records.declared, *reading.recoded}
     uses = {name: pd.Series(repeats).groupby(labels[name].to_numpy(), sort=False).sum() for name in labels}
     overall: Counter[str] = Counter()
     for use in uses.values():
@@ -50,7 +50,7 @@ def fold_spellings(
             folded[name] = labels[name].replace(changes)
             pairs = listing((f"{old!r} into {new!r}" for old, new in changes.items()), 4)
             reading.notices.append(f"In {name!r}, folded {pairs}; fold_case=False keeps them apart.")
-    return folded
+    return replace(records, labels=folded)
 
 
 def _refuse_if_case_may_matter(name: str, key: str, variants: Sequence[str], reading: Reading) -> None:
@@ -61,50 +61,3 @@ def _refuse_if_case_may_matter(name: str, key: str, variants: Sequence[str], rea
             "it does in genotypes. Pass fold_case=False to keep them apart, or fold_case=True to make them "
             "one level."
         )
-
-
-def ordered_levels(
-    name: str, seen: Sequence[str], declared: Sequence[str] | None, reading: Reading
-) -> list[str]:
-    """Order a variable's levels: as stated, else as declared, else numbers ascending, else as first seen."""
-    if name in reading.levels:
-        return reading.levels[name]
-    if declared is not None:
-        kept = [label for label in declared if label and label.casefold() not in reading.missing]
-        return list(dict.fromkeys([*kept, *_by_number(seen)]))
-    return _by_number(seen)
-
-
-def _by_number(labels: Sequence[str]) -> list[str]:
-    numbers = sorted(filter(is_number, labels), key=float)
-    others = [label for label in labels if not is_number(label)]
-    return numbers + others if all(label.casefold() in _LOOKS_MISSING for label in others) else list(labels)
-
-
-def note_missing_words(levels: Mapping[str, Sequence[str]], reading: Reading) -> None:
-    """Say when a level looks like a code for a missing value."""
-    found = {
-        label: None
-        for name, labels in levels.items()
-        for label in labels
-        if label.casefold() in _LOOKS_MISSING and name not in reading.levels
-    }
-    if found:
-        reading.notices.append(
-            f"Kept {listing(map(repr, found))} as a level. If it means 'missing', pass "
-            f"missing={list(found)!r}."
-        )
-
-
-def shared_levels(group: Sequence[str], levels: Mapping[str, Sequence[str]], reading: Reading) -> list[str]:
-    """Give the union of homologous variables' levels, in the order stated or else the fullest one's."""
-    ranked = sorted(group, key=lambda name: (name not in reading.levels, -len(levels[name])))
-    union = list(dict.fromkeys(label for name in ranked for label in levels[name]))
-    if reading.fold_case is not False and len({label.casefold() for label in union}) < len(union) > len(
-        levels[ranked[0]]
-    ):
-        raise InputError(
-            f"The homologous variables {listing(group)} spell their levels in different letter case "
-            f"({listing(union)}). Give them one list in levels=, or pass fold_case=False."
-        )
-    return union if len(union) == len(levels[ranked[0]]) or ranked[0] in reading.levels else _by_number(union)

@@ -1,14 +1,58 @@
 """The options that all readers share."""
 
+import math
+import numbers
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 from crossbayes.tables.errors import InputError, InputNotice, one_of, warn
-from crossbayes.tables.labels import as_label, as_list, distinct_labels
+from crossbayes.tables.labels import as_label, as_list, distinct_labels, is_number
+from crossbayes.tables.limits import MAX_LEVELS
 
 LAYOUTS = ("cases", "counts", "crosstab", "baskets")
+
+
+def missing_key(label: str) -> str:
+    """Reduce a label so that "NA" and "na", or -99, "-99.0" and "-99,0", are one missing value."""
+    number = re.sub(r",(0{1,2})$", r".\1", label.replace("−", "-"))
+    return as_label(float(number)) if is_number(number) and len(number) < 16 else label.casefold()
+
+
+def _missing_keys(labels: Any) -> set[str]:
+    return {missing_key(as_label(label)) for label in as_list(labels)}
+
+
+def _bin_rule(name: str, rule: Any) -> int | list[float]:
+    if isinstance(rule, numbers.Integral) and not isinstance(rule, bool) and 2 <= int(rule) <= MAX_LEVELS:
+        return int(rule)
+    edges = [] if isinstance(rule, numbers.Real) else as_list(rule)
+    if all(isinstance(edge, numbers.Real) for edge in edges) and any(map(math.isfinite, edges)):
+        if all(low < high for low, high in pairwise(edges)):
+            return [float(edge) for edge in edges]
+    raise InputError(
+        f"For {name}, bins= takes a number of quantile groups from 2 to {MAX_LEVELS:,}, or a list of rising "
+        f"edges such as [30, 50], not {rule!r}."
+    )
+
+
+def _checked_bins(bins: Any) -> int | dict[str, int | list[float]]:
+    if isinstance(bins, Mapping | None):
+        return {as_label(name): _bin_rule(repr(name), rule) for name, rule in (bins or {}).items()}
+    if isinstance(bins, numbers.Integral) and isinstance(groups := _bin_rule("all measurements", bins), int):
+        return groups
+    raise InputError("bins= takes a number of quantile groups, or a mapping such as {'age': [30, 50]}.")
+
+
+def _checked_split(split: Any) -> dict[str, str | None]:
+    if not isinstance(split, Mapping):
+        return dict.fromkeys(distinct_labels(split, "split="))
+    if not all(mark is None or (isinstance(mark, str) and mark) for mark in split.values()):
+        raise InputError("split= takes a list of columns, or each one's separator, as in {'travel': ';'}.")
+    return {as_label(name): mark for name, mark in split.items()}
 
 
 @dataclass
@@ -33,6 +77,7 @@ class Reading:
     fill_down: bool | None = None
     notices: list[str] = field(default_factory=list)
     rows: Counter[str] = field(default_factory=Counter)  # the source's rows, by what became of them
+    missing_in: dict[str, set[str]] = field(default_factory=dict)  # ``missing`` by variable
 
     def __post_init__(self) -> None:
         if self.variables is not None:
@@ -58,7 +103,25 @@ class Reading:
             for variable, labels in (self.levels or {}).items()
         }
         self.ordered = self.ordered is True or distinct_labels(self.ordered or None, "ordered=")
-        self.missing = {as_label(label).casefold() for label in as_list(self.missing)}
+        if isinstance(self.missing, Mapping):
+            self.missing_in = {as_label(v): _missing_keys(labels) for v, labels in self.missing.items()}
+            self.missing = None
+        self.missing = _missing_keys(self.missing)
+        self.bins, self.split = _checked_bins(self.bins), _checked_split(self.split)
+        if not isinstance(self.ticks, bool | None):
+            self.ticks = distinct_labels(self.ticks, "ticks=")
+
+    @property
+    def recoded(self) -> set[str]:
+        """The columns named in ``split=`` or ``bins=``, whose cells are not yet levels."""
+        return {*self.split, *(() if isinstance(self.bins, int) else self.bins)}
+
+    def is_missing(self, variable: str, label: str) -> bool:
+        """Say whether a label is blank, or declared missing for this variable."""
+        if not label or not (self.missing or self.missing_in):
+            return not label
+        key = missing_key(label)
+        return key in self.missing or key in self.missing_in.get(variable, ())
 
     def tell(self) -> None:
         """Give all notices in one warning."""

@@ -1,136 +1,162 @@
-"""From a sheet, or from labelled counts, to a table."""
+"""From a sheet, or from labelled counts, to a table: the steps, in order."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from crossbayes.tables.counts import checked_counts
 from crossbayes.tables.errors import InputError, listing, one_of
-from crossbayes.tables.labels import is_sequence
-from crossbayes.tables.limits import MAX_VARIABLES, check_size
+from crossbayes.tables.limits import MAX_VARIABLES
+from crossbayes.tables.reading.accounting import row_count, set_aside, source_rows
+from crossbayes.tables.reading.binning import bin_cases, bin_records
+from crossbayes.tables.reading.choices import columns_to_read, split_choices
 from crossbayes.tables.reading.counted_rows import sheet_records
-from crossbayes.tables.reading.folding import (
-    fold_spellings,
-    note_missing_words,
-    ordered_levels,
-    shared_levels,
+from crossbayes.tables.reading.folding import fold_spellings
+from crossbayes.tables.reading.layout import Layout, find_layout
+from crossbayes.tables.reading.missing import (
+    blank_missing,
+    drop_incomplete,
+    name_missing_codes,
+    suggest_missing,
 )
-from crossbayes.tables.reading.layout import find_layout
 from crossbayes.tables.reading.options import Reading
-from crossbayes.tables.reading.raw_rows import OrderedLevels, Sheet
+from crossbayes.tables.reading.ordering import Levels, find_levels
+from crossbayes.tables.reading.plausibility import (
+    check_plausible,
+    check_room,
+    check_unsplit_fields,
+    note_mostly_dropped,
+)
+from crossbayes.tables.reading.raw_rows import Sheet
+from crossbayes.tables.reading.records import Records
+from crossbayes.tables.reading.tick_boxes import read_ticks
 from crossbayes.tables.reading.totals import total_rows
-from crossbayes.tables.table import Table, homologous_groups
+from crossbayes.tables.table import Table
 
 
 def sheet_table(sheet: Sheet, reading: Reading) -> Table:
     """Count a sheet's rows into a table."""
-    layout = find_layout(sheet, reading)
-    if not layout.counts or len(layout.names) > MAX_VARIABLES:
-        # The first rows already show most tables that are too large, before the rest is read.
-        seen = [len({label.casefold() for label in sheet.head[j]} - {""}) for j in layout.labels]
-        check_size(dict(zip(layout.names, seen, strict=True)))
-    found = sheet_records(sheet, layout, reading)
-    table = labelled_table(
-        found.labels, found.counts, found.declared, reading, are_cases=found.are_cases, repeats=found.repeats
-    )
-    table.source_rows = {"counted": int(found.repeats.sum()), **sheet.set_aside, **reading.rows}
+    if sheet.separator is not None and sheet.has_header and len(sheet.names) == 1 and not reading.split:
+        check_unsplit_fields(sheet.names[0], set(sheet.head[0]), reading)
+    layout = _layout(sheet, reading)
+    sheet = bin_cases(sheet, layout, reading)
+    _check_first_rows(sheet, layout, reading)
+    aliases = {
+        v: [sheet.names[j], *sheet.aliases[j]] for v, j in zip(layout.names, layout.labels, strict=False)
+    }
+    table = _records_table(sheet_records(sheet, layout, reading), aliases, reading)
+    table.source_rows = source_rows(sheet, reading)
     return table
-
-
-def _complete_rows(
-    labels: pd.DataFrame, counts: np.ndarray, repeats: np.ndarray, are_cases: bool, reading: Reading
-) -> np.ndarray:
-    """Mark the rows with no missing label, and say how many others there are."""
-    missing = labels.apply(
-        lambda column: column.isin([t for t in column.unique() if not t or t.casefold() in reading.missing])
-    )
-    complete = ~missing.any(axis=1).to_numpy()
-    first = labels.iloc[:, 0]
-    if not are_cases and labels.shape[1] > 1 and first.iloc[0] and 2 * (first == "").sum() >= len(first):
-        raise InputError(
-            f"Most rows leave {labels.columns[0]!r} blank, as merged cells do. Repeat the label in every row."
-        )
-    if not complete.all():
-        dropped = f"{repeats[~complete].sum():,} incomplete row(s)"
-        cases = "" if are_cases else f" holding {counts[~complete].sum():,} case(s)"
-        where = listing(map(repr, missing.columns[missing.any()]), 6)
-        reading.notices.append(f"Dropped {dropped}{cases}, with no value for {where}.")
-    if not complete.any():
-        raise InputError("The table is empty: every row lacks a value. Pick fewer columns with variables=.")
-    return complete
 
 
 def labelled_table(
     labels: pd.DataFrame,
     counts: np.ndarray,
-    declared: Mapping[str, Sequence[str]],
+    declared: Mapping[str, list[str]],
     reading: Reading,
     *,
     are_cases: bool = False,
     repeats: np.ndarray | None = None,
 ) -> Table:
     """Make a table from one row of labels for each count. ``repeats`` is how often each row stood."""
-    if labels.empty:
-        raise InputError("The table is empty: it holds no cases.")
     repeats = counts if are_cases else np.ones_like(counts) if repeats is None else repeats
-    names = [one_of("variable", name, labels.columns) for name in reading.variables or labels.columns]
-    for name in reading.levels:
-        one_of("variable in levels=:", name, labels.columns)
-    stated = (
-        names
-        if reading.ordered is True
-        else [one_of("variable in ordered=:", v, labels.columns) for v in reading.ordered]
-    )
-    known = {*reading.levels, *(name for name, found in declared.items() if isinstance(found, OrderedLevels))}
-    folded = fold_spellings(labels, repeats, set(declared), reading)
-    if not are_cases:
-        totals = total_rows(folded, counts, reading)
-        gone = {name: set(folded[name][totals]) - set(folded[name][~totals]) for name in declared}
-        declared = {name: [t for t in declared[name] if t not in gone[name]] for name in declared}
-        folded, counts, repeats = folded[~totals], counts[~totals], repeats[~totals]
-        if reading.variables is None and (folded.duplicated().any() or (repeats > 1).any()):
-            reading.notices.append("Some cells are listed more than once; their counts were added up.")
-    if folded.empty:
+    return _records_table(Records(labels, counts, repeats, dict(declared), are_cases), {}, reading)
+
+
+def _records_table(records: Records, aliases: Mapping[str, Sequence[str]], reading: Reading) -> Table:
+    _check_columns(records, reading)
+    records = read_ticks(records, aliases, reading)
+    records = fold_spellings(records, reading)
+    records = _drop_totals(records, reading)
+    _note_repeated_cells(records, reading)
+    records = bin_records(records, reading)
+    records = split_choices(records, reading)
+    records = _chosen_variables(records, reading)
+    records = blank_missing(records, reading)
+    note_mostly_dropped(records, reading)
+    records = drop_incomplete(records, reading)
+    levels = find_levels(records, reading)
+    check_room(levels.labels, reading)
+    suggest_missing(levels.labels, reading)
+    check_plausible(records, levels.labels, reading)
+    reading.rows["counted"] = row_count(records)
+    return _filled_table(records, levels, reading)
+
+
+def _layout(sheet: Sheet, reading: Reading) -> Layout:
+    asked, columns = reading.variables, columns_to_read(sheet, reading)
+    if columns == asked:
+        return find_layout(sheet, reading)
+    reading.variables = columns
+    layout = find_layout(sheet, reading)
+    reading.variables = asked
+    return layout
+
+
+def _check_first_rows(sheet: Sheet, layout: Layout, reading: Reading) -> None:
+    """The first rows already show most tables that are too large, before the rest is read."""
+    if layout.counts and len(layout.names) <= MAX_VARIABLES:
+        return
+    seen = {}
+    for name, j in zip(layout.names, layout.labels, strict=False):
+        name_missing_codes(name, sheet.declared.get(j), reading)
+        if name not in reading.split and name not in (
+            reading.ticks if isinstance(reading.ticks, list) else ()
+        ):
+            spellings = {label.casefold(): label for label in sheet.head[j]}
+            seen[name] = [label for label in spellings.values() if not reading.is_missing(name, label)]
+    check_room(seen, reading)
+
+
+def _check_columns(records: Records, reading: Reading) -> None:
+    if records.labels.empty:
+        raise InputError("The table is empty: it holds no cases.")
+    for name in reading.split:
+        one_of("variable in split=:", name, records.labels.columns)
+    for name in reading.missing_in:
+        one_of("variable in missing=:", name, records.labels.columns)
+    for name, declared in records.declared.items():
+        name_missing_codes(name, declared, reading)
+
+
+def _drop_totals(records: Records, reading: Reading) -> Records:
+    if records.are_cases:
+        return records
+    totals = total_rows(records.labels, records.counts, reading)
+    if totals.all():
         raise InputError("The table is empty: it holds nothing but totals.")
-    complete = _complete_rows(folded[names], counts, repeats, are_cases, reading)
-    folded, counts = folded[complete], counts[complete]
-    levels = {
-        name: ordered_levels(name, list(folded[name].unique()), declared.get(name), reading) for name in names
-    }
-    note_missing_words(levels, reading)
-    for group in homologous_groups(reading.homologous, names):
-        shared = shared_levels(group, levels, reading)
-        if any(name in known and levels[name] == shared for name in group):
-            known |= set(group)
-        for name in group:
-            if name in known and levels[name] != [label for label in shared if label in levels[name]]:
-                known.remove(name)
-            if padded := [label for label in shared if label not in levels[name]]:
-                reading.notices.append(f"Gave {name!r} the unobserved level(s) {listing(map(repr, padded))}.")
-            levels[name] = shared
-    for name in stated:
-        if name in levels and name not in known | set(declared) and not is_sequence(levels[name]):
-            reading.notices.append(f"Took {name!r} to be ordered as it appears: {' < '.join(levels[name])}.")
-    table = _filled_table(
-        folded, counts, levels, [name for name in names if name in {*known, *stated}], reading
-    )
-    table.first_seen = frozenset(names) - {*declared, *reading.levels, *stated}
-    return table
+    declared = dict(records.declared)
+    for name, labels in records.declared.items():
+        if gone := set(records.labels[name][totals]) - set(records.labels[name][~totals]):
+            declared[name] = [label for label in labels if label not in gone]
+    return set_aside(replace(records, declared=declared), totals, "total", reading)
 
 
-def _filled_table(
-    labels: pd.DataFrame,
-    counts: np.ndarray,
-    levels: dict[str, list[str]],
-    ordered: list[str],
-    reading: Reading,
-) -> Table:
-    check_size({name: len(found) for name, found in levels.items()})
+def _note_repeated_cells(records: Records, reading: Reading) -> None:
+    if records.are_cases or reading.variables is not None:
+        return
+    if records.labels.duplicated().any() or (records.repeats > 1).any():
+        reading.notices.append("Some cells are listed more than once; their counts were added up.")
+
+
+def _chosen_variables(records: Records, reading: Reading) -> Records:
+    columns = records.labels.columns
+    names = [one_of("variable", name, columns) for name in reading.variables or columns]
+    for name in reading.levels:
+        one_of("variable in levels=:", name, columns)
+    for name in () if reading.ordered is True else reading.ordered:
+        one_of("variable in ordered=:", name, columns)
+    return replace(records, labels=records.labels[names])
+
+
+def _filled_table(records: Records, levels: Levels, reading: Reading) -> Table:
+    labels, counts = records.labels, records.counts
     codes = np.array(
-        [pd.Index(found, dtype=object).get_indexer(labels[name]) for name, found in levels.items()]
+        [pd.Index(found, dtype=object).get_indexer(labels[name]) for name, found in levels.labels.items()]
     )
-    for name, column in zip(levels, codes, strict=True):
+    for name, column in zip(levels.labels, codes, strict=True):
         if (strays := labels[name][(column < 0) & (counts > 0)].unique()).size:
             raise InputError(
                 f"{name!r} has the label(s) {listing(map(repr, strays))}, which levels= does not list. Add "
@@ -138,13 +164,15 @@ def _filled_table(
             )
     listed = (codes >= 0).all(axis=0)
     checked_counts(np.array([counts.sum(dtype=float)]), lambda _: "of the whole table")
-    values = np.zeros([len(found) for found in levels.values()], dtype=np.int64)
+    values = np.zeros([len(found) for found in levels.labels.values()], dtype=np.int64)
     np.add.at(values, tuple(codes[:, listed]), counts[listed])
-    return Table(
+    table = Table(
         values,
-        levels,
+        levels.labels,
         structural_zeros=reading.structural_zeros,
         homologous=reading.homologous,
-        ordered=ordered,
+        ordered=[name for name in levels.labels if name in levels.ordered],
         notices=reading.notices,
     )
+    table.first_seen = frozenset(levels.labels) - levels.arranged
+    return table

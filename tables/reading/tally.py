@@ -1,6 +1,6 @@
 """Counting equal rows a chunk at a time, so that memory follows the cells and not the cases."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,8 +76,11 @@ def _merged(parts: list[Tally], texts: list[list[str]]) -> Tally:
     return Tally(codes[:, first], texts, repeats, np.concatenate([part.first_row for part in parts])[first])
 
 
-def tally(chunks: Iterable[Chunk], variables: Sequence[str]) -> Tally:
-    """Count equal rows. The first columns are the named variables; any others hold counts."""
+def tally(chunks: Iterable[Chunk], variables: Sequence[str], unlimited: Container[str] = ()) -> Tally:
+    """Count equal rows. The first columns are the named variables; any others hold counts.
+
+    The variables in ``unlimited`` are yet to be recoded, and may have any number of values.
+    """
     parts: list[Tally] = []
     known: list[dict[str, int]] = []
     rows_seen = 0
@@ -93,7 +96,7 @@ def tally(chunks: Iterable[Chunk], variables: Sequence[str]) -> Tally:
         parts.append(Tally(np.array(codes), [], np.bincount(groups, chunk.repeats), rows_seen + first))
         rows_seen += len(groups)
         for name, seen in zip(variables, known, strict=False):
-            if len(seen) > _SPELLINGS_OF_A_LEVEL * MAX_LEVELS:
+            if name not in unlimited and len(seen) > _SPELLINGS_OF_A_LEVEL * MAX_LEVELS:
                 check_size({name: len(seen)})
         if sum(len(part.repeats) for part in parts[1:]) > max(_MERGE_AFTER_ROWS, len(parts[0].repeats)):
             parts = [_merged(parts, [list(seen) for seen in known])]
