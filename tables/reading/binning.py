@@ -202,6 +202,6 @@ def bin_cases(sheet: Sheet, layout: Layout, reading: Reading) -> Sheet:
     for j, measurement in found.items():
         bins, places = measurement.binned(head[j], np.arange(len(head[j])), cuts[j])
         head[j] = [bins[place] for place in places]
-    reading.bins = {}
+    reading.bins = None
     declared = sheet.declared | {j: OrderedLevels(cuts[j].labels) for j in cuts}
     return replace(sheet, head=head, chunks=chunks, declared=declared)

@@ -131,28 +131,39 @@ def _retabled(table: Table, reading: Reading) -> Table:
         or reading.ordered
         or reading.homologous
         or reading.missing
+        or reading.missing_in
+        or reading.bins
+        or reading.split
         or reading.structural_zeros is not None
     ):
         return table
+    if (reading.bins or reading.split) and not table.admissible.all():
+        raise InputError(
+            "bins= and split= make new cells, to which the table's structural zeros do not carry over. "
+            "Pass table.to_frame() in its place, with structural_zeros= for the new cells."
+        )
     reading.totals = False
     reading.homologous = reading.homologous or table.homologous
     labels = table.to_frame()[list(table.variables)].astype(object)
     changed = labelled_table(labels, table.values.ravel(), table.levels, reading)
-    old_zeros = xr.DataArray(~table.admissible, table.counts.coords).reindex_like(
-        changed.counts, fill_value=False
-    )
+    zeros = ~changed.admissible
+    if not table.admissible.all():
+        old_zeros = xr.DataArray(~table.admissible, table.counts.coords)
+        zeros |= old_zeros.reindex_like(changed.counts, fill_value=False).to_numpy()
     reading.tell()
     retabled = Table(
         changed.values,
         changed.levels,
-        structural_zeros=old_zeros.to_numpy() | ~changed.admissible,
+        structural_zeros=zeros,
         homologous=changed.homologous,
         ordered=[v for v in changed.variables if v in changed.ordered + table.ordered],
         notices=list(dict.fromkeys(table.notices + changed.notices)),
         name=table.name,
         credit=table.credit,
     )
-    retabled.first_seen = table.first_seen - set(retabled.ordered)
+    retabled.first_seen = (table.first_seen & set(retabled.variables)) - set(retabled.ordered)
+    if retabled.n == table.n:  # rows cannot be told from cases any more, once some are dropped
+        retabled.source_rows = dict(table.source_rows)
     return retabled
 
 

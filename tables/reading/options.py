@@ -30,18 +30,18 @@ def _bin_rule(name: str, rule: Any) -> int | list[float]:
     if isinstance(rule, numbers.Integral) and not isinstance(rule, bool) and 2 <= int(rule) <= MAX_LEVELS:
         return int(rule)
     edges = [] if isinstance(rule, numbers.Real) else as_list(rule)
-    if all(isinstance(edge, numbers.Real) for edge in edges) and any(map(math.isfinite, edges)):
-        if all(low < high for low, high in pairwise(edges)):
-            return [float(edge) for edge in edges]
+    usable = all(isinstance(edge, numbers.Real) for edge in edges) and any(map(math.isfinite, edges))
+    if usable and all(low < high for low, high in pairwise(edges)):
+        return [float(edge) for edge in edges]
     raise InputError(
         f"For {name}, bins= takes a number of quantile groups from 2 to {MAX_LEVELS:,}, or a list of rising "
         f"edges such as [30, 50], not {rule!r}."
     )
 
 
-def _checked_bins(bins: Any) -> int | dict[str, int | list[float]]:
+def _checked_bins(bins: Any) -> int | dict[str, int | list[float]] | None:
     if isinstance(bins, Mapping | None):
-        return {as_label(name): _bin_rule(repr(name), rule) for name, rule in (bins or {}).items()}
+        return {as_label(name): _bin_rule(repr(name), rule) for name, rule in (bins or {}).items()} or None
     if isinstance(bins, numbers.Integral) and isinstance(groups := _bin_rule("all measurements", bins), int):
         return groups
     raise InputError("bins= takes a number of quantile groups, or a mapping such as {'age': [30, 50]}.")
@@ -114,7 +114,7 @@ class Reading:
     @property
     def recoded(self) -> set[str]:
         """The columns named in ``split=`` or ``bins=``, whose cells are not yet levels."""
-        return {*self.split, *(() if isinstance(self.bins, int) else self.bins)}
+        return {*self.split, *(self.bins if isinstance(self.bins, dict) else ())}
 
     def is_missing(self, variable: str, label: str) -> bool:
         """Say whether a label is blank, or declared missing for this variable."""

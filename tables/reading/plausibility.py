@@ -74,6 +74,22 @@ def check_unsplit_fields(name: str, labels: Collection[str], reading: Reading) -
             return
 
 
+def check_merged_cells(records: Records, reading: Reading) -> None:
+    """Refuse counts whose first label is blank in most rows, unless ``fill_down=`` says what that means."""
+    first = records.labels.iloc[:, 0]
+    in_doubt = not records.are_cases and reading.fill_down is None and records.labels.shape[1] > 1
+    if (
+        in_doubt
+        and first.iloc[0]
+        and 2 * (first == "").sum() >= len(first)
+        and first.name not in reading.recoded
+    ):
+        raise InputError(
+            f"Most rows leave {first.name!r} blank, as merged cells do. Repeat the label in every row, or "
+            "pass fill_down=False if those labels are missing."
+        )
+
+
 def note_mostly_dropped(records: Records, reading: Reading) -> None:
     """Say which variable is to blame when most rows are incomplete."""
     blank, rows = records.labels == "", records.repeats.sum()

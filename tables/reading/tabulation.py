@@ -24,6 +24,7 @@ from crossbayes.tables.reading.missing import (
 from crossbayes.tables.reading.options import Reading
 from crossbayes.tables.reading.ordering import Levels, find_levels
 from crossbayes.tables.reading.plausibility import (
+    check_merged_cells,
     check_plausible,
     check_room,
     check_unsplit_fields,
@@ -74,6 +75,7 @@ def _records_table(records: Records, aliases: Mapping[str, Sequence[str]], readi
     records = bin_records(records, reading)
     records = split_choices(records, reading)
     records = _chosen_variables(records, reading)
+    check_merged_cells(records, reading)
     records = blank_missing(records, reading)
     note_mostly_dropped(records, reading)
     records = drop_incomplete(records, reading)
