@@ -1,6 +1,7 @@
-"""Workbooks, Parquet, JSON records, SPSS and Stata files, opened as sheets."""
+"""Workbooks, JSON records, SPSS and Stata files, opened as sheets."""
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,31 +10,38 @@ import pandas as pd
 
 from crossbayes.tables.errors import InputError, listing, one_of
 from crossbayes.tables.labels import as_label
-from crossbayes.tables.reading.raw_rows import (
-    CHUNK_ROWS,
-    HEAD_ROWS,
-    OrderedLevels,
-    Sheet,
-    frame_sheet,
-    frames_sheet,
-    rows_sheet,
-)
+from crossbayes.tables.reading.raw_rows import CHUNK_ROWS, HEAD_ROWS, Sheet, frame_sheet, frames_sheet
+from crossbayes.tables.reading.value_labels import Code, ValueLabels, distinct_value_labels
+
+_LIKELY_MISSING_CODE = re.compile(r"-\d+|9+[6-9]?")
 
 
-def workbook_sheet(
-    path: Path, name: str | int | None, header: bool | int | None, notices: list[str]
-) -> Sheet:
-    """Open one worksheet of an Excel or OpenDocument workbook."""
+def workbook_rows(path: Path, name: str | int | None, notices: list[str]) -> list[list[str]]:
+    """Give the cells of one worksheet of an Excel or OpenDocument workbook."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            name = _worksheet_name(book, name, SheetVisibleEnum.Visible, notices)
-            cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            worksheet = book.get_sheet_by_name(_worksheet_name(book, name, SheetVisibleEnum.Visible, notices))
+            rows = [list(map(as_label, row)) for row in worksheet.to_python(skip_empty_area=False)]
+            return _unmerged(rows, worksheet.merged_cell_ranges or [])
     except CalamineError as error:
         raise InputError(f"{path.name} cannot be opened as a workbook: {error}.") from error
-    sheet, _ = rows_sheet([[as_label(cell) for cell in row] for row in cells], header, notices)
-    return sheet
+
+
+def _unmerged(rows: list[list[str]], merges: list[Any]) -> list[list[str]]:
+    """Repeat a label in every row that its cell spans."""
+    filled = len(rows)
+    for (top, left), (bottom, right) in merges:
+        if top >= filled or left >= len(rows[top]) or not rows[top][left]:
+            continue
+        beside = any(cell for row in rows[top : bottom + 1] for cell in row[:left] + row[right + 1 :])
+        if right > left and not beside:
+            continue  # a title or a note
+        rows += [[""] * len(rows[top]) for _ in range(len(rows), bottom + 1)]
+        for row in rows[top + 1 : bottom + 1]:
+            row[left] = rows[top][left]
+    return rows
 
 
 def _worksheet_name(book: Any, name: str | int | None, visible: Any, notices: list[str]) -> str:
@@ -55,27 +63,6 @@ def _worksheet_name(book: Any, name: str | int | None, visible: Any, notices: li
     return tabular[0]
 
 
-def parquet_sheet(path: Path) -> Sheet:
-    """Open a Parquet file, which is read a batch of the chosen columns at a time."""
-    from pyarrow import parquet
-
-    with parquet.ParquetFile(path) as file:
-        first = next(file.iter_batches(HEAD_ROWS), None)
-    if first is None:
-        raise InputError("The table is empty: the file holds no rows.")
-
-    def as_frame(batch: Any) -> pd.DataFrame:
-        return batch.to_pandas(ignore_metadata=True, integer_object_nulls=True)
-
-    def frames(positions: list[int]) -> Iterator[pd.DataFrame]:
-        names = [first.schema.names[j] for j in positions]
-        with parquet.ParquetFile(path) as file:
-            for batch in file.iter_batches(CHUNK_ROWS, columns=names):
-                yield as_frame(batch)[names]
-
-    return frames_sheet(as_frame(first), frames)
-
-
 def json_sheet(path: Path, encoding: str) -> Sheet:
     """Open a JSON list of records, or one record a line."""
     text = path.read_text(encoding=encoding).lstrip("\ufeff")
@@ -94,7 +81,21 @@ def json_sheet(path: Path, encoding: str) -> Sheet:
     return frame_sheet(pd.DataFrame(records, dtype=object))
 
 
-def labelled_sheet(path: Path) -> Sheet:
+def _valid_labels(name: str, meta: Any, column: pd.Series) -> dict[Code, str]:
+    """Give a column's value labels without those of missing codes."""
+    is_text = meta.readstat_variable_types[name] == "string"
+    labels = {
+        code: label
+        for code, label in meta.variable_value_labels[name].items()
+        if isinstance(code, str) == is_text
+        and not any(span["lo"] <= code <= span["hi"] for span in meta.missing_ranges.get(name, []))
+    }
+    only_missing = all(_LIKELY_MISSING_CODE.fullmatch(as_label(code)) for code in labels)
+    unused = len(column) < HEAD_ROWS and not column.isin(list(labels)).any()
+    return {} if only_missing and unused else distinct_value_labels(labels)
+
+
+def labelled_sheet(path: Path, is_stata: bool, encoding: str | None) -> Sheet:
     """Open an SPSS or Stata file. Value labels become levels, in the order of their codes."""
     try:
         import pyreadstat
@@ -102,16 +103,23 @@ def labelled_sheet(path: Path) -> Sheet:
         raise InputError(
             "Reading SPSS and Stata files needs the 'spss' extra of crossbayes: pip install pyreadstat."
         ) from error
-    reader: Any = pyreadstat.read_dta if path.suffix.lower() == ".dta" else pyreadstat.read_sav
+    reader: Any = pyreadstat.read_dta if is_stata else pyreadstat.read_sav
 
     def read(**options: Any) -> tuple[pd.DataFrame, Any]:
         try:
-            return reader(str(path), **options)
+            return reader(str(path), encoding=encoding, **options)
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
-            raise InputError(f"{path.name} cannot be opened as an SPSS or Stata file: {error}.") from error
+            remedy = " Pass its encoding=." if re.search("encoding|character set", str(error)) else ""
+            raise InputError(
+                f"{path.name} cannot be opened as an SPSS or Stata file: {error}.{remedy}"
+            ) from error
 
-    first, meta = read(row_limit=HEAD_ROWS)
-    labels = meta.variable_value_labels
+    first, meta = read(row_limit=HEAD_ROWS)[0], read(metadataonly=True, user_missing=True)[1]
+    labels = {
+        name: valid
+        for name in meta.variable_value_labels
+        if (valid := _valid_labels(name, meta, first[name]))
+    }
 
     def labelled(frame: pd.DataFrame) -> pd.DataFrame:
         for name in labels.keys() & set(frame.columns):
@@ -127,15 +135,7 @@ def labelled_sheet(path: Path) -> Sheet:
             start += CHUNK_ROWS
 
     sheet = frames_sheet(labelled(first), frames)
-    ranges = read(metadataonly=True, user_missing=True)[1].missing_ranges
     for name, by_code in labels.items():
-        codes = [
-            code
-            for code in by_code
-            if isinstance(code, str) == (meta.readstat_variable_types[name] == "string")
-        ]
-        valid = [c for c in sorted(codes) if not any(r["lo"] <= c <= r["hi"] for r in ranges.get(name, []))]
-        sheet.declared[first.columns.get_loc(name)] = OrderedLevels(
-            dict.fromkeys(by_code[code] for code in valid)
-        )
+        codes = {label: code for code, label in by_code.items()}
+        sheet.declared[list(first.columns).index(name)] = ValueLabels(codes)
     return sheet

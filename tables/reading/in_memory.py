@@ -1,7 +1,8 @@
 """Making a table from frames, series and arrays in memory."""
 
+import io
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ from crossbayes.tables.errors import InputError
 from crossbayes.tables.kinds import Label, StructuralZeros, TableLike
 from crossbayes.tables.labels import as_label, distinct_labels
 from crossbayes.tables.limits import check_size
+from crossbayes.tables.reading.arrow import arrow_sheet
+from crossbayes.tables.reading.baskets import memory_baskets
+from crossbayes.tables.reading.files import source_table
 from crossbayes.tables.reading.options import Reading
 from crossbayes.tables.reading.raw_rows import (
     CHUNK_ROWS,
@@ -52,10 +56,11 @@ def as_table(
     Parameters
     ----------
     data
-        A pandas, Polars or Dask frame of cases or long counts; a ``pd.crosstab`` result; a series of
-        cases or of counts by label; an xarray or NumPy array of counts; or a `Table`.
+        A pandas, Polars, Arrow or Dask frame of cases or long counts; a ``pd.crosstab`` result; a series of
+        cases or of counts by label; an xarray or NumPy array of counts; a table pasted as several
+        lines of text; lists of items, with ``layout="baskets"``; or a `Table`.
     variables, count, levels, ordered, homologous, structural_zeros, layout
-    missing, fold_case, totals, thousands
+    missing, fold_case, totals, thousands, bins, split, ticks, trials, fill_down
         As for `read_table`. For a NumPy array, ``variables=`` names the axes and ``levels=`` labels them.
 
     Returns
@@ -70,6 +75,8 @@ def as_table(
     3
     >>> cb.as_table([[3, 15], [7, 5]], variables=["sample", "outcome"]).levels["sample"]
     ('0', '1')
+    >>> cb.as_table([["bread", "milk"], ["milk"], ["jam"]], layout="baskets").variables
+    ('bread', 'milk', 'jam')
     """
     reading = Reading(
         variables,
@@ -98,10 +105,16 @@ def as_table(
 
 def _convert(data: Any, reading: Reading) -> Table:
     library = type(data).__module__.partition(".")[0]
+    if isinstance(data, str) and "\n" in data.strip():
+        return source_table(io.StringIO(data), reading)
     if isinstance(data, str | os.PathLike):
         raise InputError(f"{str(data)!r} is not a table. Use cb.read_table for a file, or cb.datasets.load.")
-    if library == "dask" and hasattr(data, "columns"):
-        return sheet_table(_dask_sheet(data), reading)
+    if reading.layout == "baskets":
+        return _baskets_table(data, library, reading)
+    if library == "dask":
+        return _dask_table(data, reading)
+    if library == "pyarrow" and hasattr(data, "slice"):
+        return sheet_table(arrow_sheet(data), reading)
     if library == "polars":
         data = data.collect() if hasattr(data, "collect") else data
         return sheet_table(_polars_sheet(data.to_frame() if not hasattr(data, "columns") else data), reading)
@@ -120,6 +133,19 @@ def _convert(data: Any, reading: Reading) -> Table:
     if isinstance(data, np.ndarray | list | tuple):
         return _bare_array_table(data, reading)
     raise InputError(f"Cannot make a table from a {type(data).__name__}. Pass a frame, a series or an array.")
+
+
+def _baskets_table(data: Any, library: str, reading: Reading) -> Table:
+    if library in ("polars", "pyarrow"):
+        data = (data.collect() if hasattr(data, "collect") else data).to_pandas()
+    elif library == "dask":
+        data = data.compute()
+    elif isinstance(data, list) and data and isinstance(data[0], Mapping):
+        data = pd.DataFrame(data)
+    if isinstance(data, Mapping) or not isinstance(data, Iterable):
+        raise InputError("layout='baskets' takes a frame, or a list with one list of items a basket.")
+    reading.layout = "cases"
+    return sheet_table(memory_baskets(data, reading.notices, reading.fold_case), reading)
 
 
 def _retabled(table: Table, reading: Reading) -> Table:
@@ -263,7 +289,9 @@ def _bare_array_table(data: Any, reading: Reading) -> Table:
     try:
         values = np.asanyarray(data)
     except ValueError as error:
-        raise InputError("The counts must be a rectangular array of numbers.") from error
+        raise InputError(
+            "The counts must be a rectangular array of numbers. For lists of items, pass layout='baskets'."
+        ) from error
     names = reading.variables or list(reading.levels)
     if reading.layout == "cases" or values.dtype.kind in "USb":
         if values.ndim not in (1, 2):
@@ -291,6 +319,9 @@ def _bare_array_table(data: Any, reading: Reading) -> Table:
 
 
 def _polars_sheet(frame: Any) -> Sheet:
+    # Arrow has no integers of 128 bits.
+    frame = frame.cast({name: str for name, kind in frame.schema.items() if str(kind).endswith("Int128")})
+
     def frames(positions: list[int]) -> Iterator[pd.DataFrame]:
         return (part.to_pandas() for part in frame[:, positions].iter_slices(CHUNK_ROWS))
 
@@ -307,6 +338,29 @@ def _count_partition(partition: pd.DataFrame) -> list[Chunk]:
         return []
     rows = tally([frame_chunk(partition)], [])
     return [Chunk(list(rows.codes), rows.texts, rows.repeats)]
+
+
+def _dask_table(data: Any, reading: Reading) -> Table:
+    """Read a Dask collection as its pandas counterpart is read. One that holds a table already is small."""
+    if not hasattr(data, "head"):
+        return _convert(data.compute(), reading)
+    first = data.head(0, npartitions=1)
+    is_series = isinstance(first, pd.Series)
+    kinds = [first.dtype] if is_series else first.dtypes
+    numbers = all(map(pd.api.types.is_numeric_dtype, kinds))
+    named_index = any(name is not None for name in first.index.names)
+    if is_series:
+        counts = numbers and first.dtype != bool and _has_labels(first.index)
+        if reading.layout == "counts" or (reading.layout is None and counts):
+            return _series_table(data.compute(), reading)
+        reading.layout = "cases"
+        return sheet_table(_dask_sheet(data.to_frame("value" if data.name is None else data.name)), reading)
+    named_columns = any(name is not None for name in first.columns.names)
+    if numbers and (
+        named_columns or reading.layout == "crosstab" or (_has_labels(first.index) and not named_index)
+    ):
+        return _frame_table(data.compute(), reading)
+    return sheet_table(_dask_sheet(data.reset_index() if named_index else data), reading)
 
 
 def _dask_sheet(frame: Any) -> Sheet:

@@ -1,21 +1,26 @@
-"""Delimited text files: their encoding, their separator, and a stream of their rows."""
+"""Text files: their encoding, their separator, and their first rows."""
 
 import codecs
 import csv
-import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from crossbayes.tables.errors import InputError
-from crossbayes.tables.reading.raw_rows import HEAD_ROWS, Sheet, check_width, rows_chunk, rows_sheet
+from crossbayes.tables.reading.baskets import looks_like_baskets
+from crossbayes.tables.reading.pasted import is_pasted, pasted_table
+from crossbayes.tables.reading.quotes import stray_quote
+from crossbayes.tables.reading.raw_rows import HEAD_ROWS, Rows, Sheet, rows_sheet
+from crossbayes.tables.reading.stream import Stream, split_lines
 from crossbayes.tables.reading.tally import Chunk
+from crossbayes.tables.reading.ticks import is_tick_column
 
+type Header = bool | int | Sequence[int] | None
+
+_FIRST_LINES = 200
 _BLOCK_BYTES = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -95,100 +100,127 @@ def find_encoding(path: Path, encoding: str | None, notices: list[str]) -> str:
     return guess
 
 
-def _split(lines: Any, separator: str) -> Iterator[list[str]]:
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-
-
-def _find_separator(lines: list[str]) -> str:
+def _find_separator(lines: list[str]) -> str | None:
     if lines and (stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
         return stated[1]
     lines = [line for line in lines if line.strip()]
 
     def agreement(separator: str, texts: list[str]) -> int:
-        widths = Counter(len(row) for row in _split(texts, separator) if len(row) > 1)
+        widths = Counter(len(row) for row in split_lines(texts, separator) if len(row) > 1)
         return max(widths.values(), default=0)
 
     scores = {separator: agreement(separator, lines) for separator in "\t;|,"}
     best = max(scores, key=scores.__getitem__)
-    if scores[best] > 0.4 * len(lines):
+    if scores[best] > 0.4 * len(list(split_lines(lines, best))):
         return best
     # Spaces part columns only where quotes or numbers show it; otherwise they are within one column's labels.
     top, *body = [line.strip() for line in lines] or [""]
     marked = all('"' in line or line[-1].isdigit() for line in body)
-    return " " if marked and " " in top and agreement(" ", body) == len(body) > 1 else ","
+    return " " if marked and " " in top and agreement(" ", body) == len(body) > 1 else None
 
 
-def _stream(
-    path: Path, encoding: str, separator: str, skipped_lines: int, width: int, positions: list[int]
-) -> Iterator[Chunk]:
-    """Stream a large file through Arrow's parser, a block of whole rows at a time."""
-    import pyarrow as pa
-    from pyarrow import csv as arrow_csv
-
-    names = [str(j) for j in range(width)]
-    wanted = [names[j] for j in positions]
-    convert = arrow_csv.ConvertOptions(
-        include_columns=wanted, column_types=dict.fromkeys(wanted, pa.dictionary(pa.int32(), pa.string()))
-    )
-    with path.open(encoding=encoding) as file:
-        for _ in range(skipped_lines):
-            file.readline()
-        while text := file.read(4 * _BLOCK_BYTES) + file.readline():
-            for _ in range(1_000):  # a quoted value may hold line breaks
-                if '"' not in text or text.count('"') % 2 == 0:
-                    break
-                text += file.readline()
-            try:
-                if separator == " " or separator + ' "' in text:
-                    raise pa.ArrowInvalid("Arrow does not skip the spaces before a value")
-                block = arrow_csv.read_csv(
-                    pa.py_buffer(text.encode()),
-                    arrow_csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES),
-                    arrow_csv.ParseOptions(delimiter=separator, newlines_in_values='"' in text),
-                    convert,
-                    memory_pool=pa.system_memory_pool(),
-                )
-            except pa.ArrowInvalid:
-                yield _ragged_chunk(text, separator, width, positions)
-                continue
-            for batch in block.to_batches():
-                yield Chunk(
-                    [column.indices.to_numpy() for column in batch.columns],
-                    [column.dictionary.to_pylist() for column in batch.columns],
-                )
-
-
-def _ragged_chunk(text: str, separator: str, width: int, positions: list[int]) -> Chunk:
-    """Parse a block that Arrow cannot: rows of unequal length, as the start of the file was parsed."""
-    rows = Counter(tuple(row) for row in _split(io.StringIO(text), separator) if any(row))
-    for row in rows:
-        check_width(row, width, "A row")
-    return rows_chunk(list(rows), positions, np.array(list(rows.values())))
-
-
-def text_sheet(
-    path: Path, encoding: str, separator: str | None, header: bool | int | None, notices: list[str]
-) -> Sheet:
-    """Open a delimited file. Only its first rows are read now."""
+def _check_separator(separator: str | None) -> None:
     if separator is not None and (
         not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n'
     ):
         raise InputError(f"sep= takes one character, such as ';', not {separator!r}.")
+
+
+def _first_lines(path: Path, encoding: str) -> list[str]:
     with path.open(encoding=encoding) as file:
-        sep = separator or _find_separator(list(itertools.islice(file, 200)))
-        file.seek(0)
-        reader: Any = _split(file, sep)
-        rows: list[list[str]] = []
-        line_ends = [0]
-        for row in itertools.islice(reader, HEAD_ROWS):
-            if any(cell.count("\n") > 1 and sep in cell for cell in row) or (row and row[-1].endswith("\n")):
-                raise InputError(f"A quote that opens on line {line_ends[-1] + 1} seems never to be closed.")
-            rows.append([] if not rows and row and row[0].startswith("sep=") else row)
-            line_ends.append(reader.line_num)
-    sheet, start = rows_sheet(rows, header, notices)
+        return list(itertools.islice(file, _FIRST_LINES))
+
+
+def _check_quotes(lines: list[str], separator: str, rows: Rows, header: Header) -> None:
+    text = "".join(lines)
+    widths = Counter(len(row) for row in rows if row)
+    if not (stray := stray_quote(text, separator, max(widths, key=widths.__getitem__, default=1))):
+        return
+    lines_above = text.count("\n", 0, stray.line_start)
+    above = list(split_lines(lines[:lines_above], separator))
+    try:
+        start = rows_sheet(above, header, [])[1]
+    except InputError:
+        start = int(header is not False)
+    raise stray.error(lines_above + 1, sum(map(any, above[start:])) + bool(above or not start))
+
+
+def _first_rows(
+    path: Path, encoding: str, separator: str, header: Header, limit: int | None
+) -> tuple[list[list[str]], list[int]]:
+    """Parse a file's first rows, and give the number of lines above each."""
+    rows: list[list[str]] = []
+    lines_above = [0]
+    with path.open(encoding=encoding) as file:
+        parsed, kept = itertools.tee(file)
+        reader: Any = split_lines(parsed, separator)
+        try:
+            for row in itertools.islice(reader, limit):
+                rows.append([] if not rows and row and row[0].startswith("sep=") else row)
+                lines_above.append(reader.line_num)
+        except csv.Error:  # a value past the parser's limit is most often a quote left open
+            _check_quotes(list(itertools.islice(kept, reader.line_num)), separator, rows, header)
+            raise
+        _check_quotes(list(itertools.islice(kept, reader.line_num)), separator, rows, header)
+    return rows, lines_above
+
+
+def basket_rows(path: Path, encoding: str, separator: str | None) -> list[list[str]]:
+    """Give all rows of a file of baskets, in which many lines may hold no separator."""
+    _check_separator(separator)
+    if separator is None:
+        text = "".join(_first_lines(path, encoding))
+        separator = max(",;\t|", key=text.count)
+        if separator not in text and re.fullmatch(r"[\d\s]+", text):
+            separator = " "
+    return _first_rows(path, encoding, separator, False, None)[0]
+
+
+def grid_sheet(rows: Rows, header: Header, layout: str | None, notices: list[str]) -> tuple[Sheet, int]:
+    """Make a sheet from rows of cells, unless they are baskets, and give the index of its first data row."""
+    if layout is None and header is None and looks_like_baskets(rows):
+        raise InputError(
+            "The rows differ in length and list the same items in different columns, as baskets do. Pass "
+            "layout='baskets' for a no/yes variable an item, or layout='cases' if the columns are variables."
+        )
+    return rows_sheet(rows, header, notices)
+
+
+def _pasted_sheet(path: Path, encoding: str, header: Header, notices: list[str]) -> Sheet | None:
+    with path.open(encoding=encoding) as file:
+        pasted = pasted_table(list(file))
+    if pasted is None:
+        return None
+    sheet = rows_sheet(pasted.rows, header, notices)[0]
+    sheet.set_aside = dict(Counter(sheet.set_aside) + pasted.set_aside)
+    return sheet
+
+
+def _stream_rest(sheet: Sheet, stream: Stream, blank_above: int) -> None:
+    def chunks(positions: list[int]) -> Iterator[Chunk]:
+        yield from stream.chunks(positions)
+        if blank := blank_above + stream.blank_rows:
+            sheet.set_aside["blank"] = blank
+
+    sheet.chunks = chunks
+
+
+def text_sheet(
+    path: Path, encoding: str, separator: str | None, header: Header, layout: str | None, notices: list[str]
+) -> Sheet:
+    """Open delimited text, of which only the first rows are read now, or pasted output."""
+    _check_separator(separator)
+    lines = _first_lines(path, encoding)
+    sep = separator or _find_separator(lines)
+    may_be_pasted = separator in (None, "|") and is_pasted(lines, sep)
+    if may_be_pasted and (pasted := _pasted_sheet(path, encoding, header, notices)):
+        return pasted
+    sep = sep or ","
+    rows, lines_above = _first_rows(path, encoding, sep, header, HEAD_ROWS)
+    sheet, start = grid_sheet(rows, header, layout, notices)
     sheet.separator = sep
     if len(rows) == HEAD_ROWS:
-        sheet.chunks = lambda positions: _stream(
-            path, encoding, sep, line_ends[start], len(sheet.names), positions
-        )
+        all_ticks = all(map(is_tick_column, sheet.names, sheet.head))
+        stream = Stream(path, encoding, sep, lines_above[start], len(sheet.names), all_ticks)
+        _stream_rest(sheet, stream, sum(not "".join(row).strip() for row in rows[:start]))
     return sheet

@@ -271,7 +271,7 @@ def test_a_wide_survey_needs_variables_and_then_reads():
 
 
 def test_chunks_add_up_whatever_their_size(monkeypatch):
-    monkeypatch.setattr("crossbayes.tables.reading.text._BLOCK_BYTES", 500)
+    monkeypatch.setattr("crossbayes.tables.reading.stream._BLOCK_BYTES", 500)
     monkeypatch.setattr("crossbayes.tables.reading.tally._MERGE_AFTER_ROWS", 10)
     cases = titanic_cases(2).assign(note='says "hi",\nthen leaves')
     cases.to_csv("t.csv", index=False)
