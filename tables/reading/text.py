@@ -215,7 +215,11 @@ def text_sheet(
     may_be_pasted = separator in (None, "|") and is_pasted(lines, sep)
     if may_be_pasted and (pasted := _pasted_sheet(path, encoding, header, notices)):
         return pasted
-    sep = sep or ","
+    if sep is None:  # rows of very unequal length agree on no separator
+        ragged = (
+            s for s in ";\t|" if s in "".join(lines[:1]) and looks_like_baskets(list(split_lines(lines, s)))
+        )
+        sep = next(ragged, ",")
     rows, lines_above = _first_rows(path, encoding, sep, header, HEAD_ROWS)
     sheet, start = grid_sheet(rows, header, layout, notices)
     sheet.separator = sep

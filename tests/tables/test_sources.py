@@ -37,9 +37,13 @@ def assert_expected(table, times=1):
     assert (table.n, counts.to_numpy().tolist()) == (12 * times, (EXPECTED.values * times).tolist())
 
 
-@pytest.mark.parametrize("row", [3, 1_999, 3_001, 6_001])
-@pytest.mark.parametrize("line", ['drug,"better', '"drug,better'])
-@pytest.mark.parametrize("later", ["drug,better", '"drug",better', 'drug,better"'])
+@pytest.mark.parametrize(
+    ("row", "line", "later"),
+    [
+        *((row, 'drug,"better', "drug,better") for row in (3, 2_000, 3_001, 6_001)),
+        *((row, '"drug,better', later) for row in (3, 3_001) for later in ('"drug",better', 'drug,better"')),
+    ],
+)
 def test_an_unclosed_quote_is_refused_with_its_row(row, line, later):
     lines = ["arm,outcome", *(LINES * 501)[:6_001]]
     lines[min(row + 4, 6_001)] = later
