@@ -82,7 +82,8 @@ def _counts_cells(columns: Columns, j: int) -> bool:
 
 def doubtfully_named_count(columns: Columns) -> int | None:
     """Find a column with a name such as n or size, which counts cases only if the rows are cells."""
-    for j in filter(columns.whole, columns.named(_MAYBE_COUNT_NAME, columns.kept)):
+    named = filter(columns.whole, columns.named(_MAYBE_COUNT_NAME, columns.kept))
+    for j in sorted(named, key=lambda j: columns.is_named(_EVERYDAY_NAME, j)):
         if columns.largest([j]) <= 1:
             if columns.asked and len(_others(columns, j)) > len(columns.asked):
                 continue

@@ -25,8 +25,8 @@ _ID_NAME = re.compile(
 _INDEX_NAME = re.compile(r"|unnamed: \d+|__index_level_\d+__|\.{3}1|index|level_0|row[ _.]?(names?|number)")
 _MAYBE_ID_NAME = re.compile(r"x|row|obs|nr|no|case|subject|patient|respondent|participant|person|record")
 _MEASURE_NAME = re.compile(
-    r"(.*[ _.])?(age|year|height|weight|length|score|income|price|time|yield|temp(erature)?|"
-    r"mean|median|average|avg|sd|rate)([ _.].*)?"
+    r"(age|year|height|weight|length|score|income|price|time|yield|temp(erature)?)([ _.]\(?[a-z]{1,5}\)?)?|"
+    r"(mean|median|avg|sd)([ _.].*)?|(.*[ _.])?(mean|rate)|(person|p)[ _.-]?years|exposure"
 )
 _REMARK_NAME = re.compile(r"(remark|comment)s?|notes")
 _COUNT_AND_SHARE = re.compile(r"(\d[\d,. ]*?) ?[(\[].*[)\]]")

@@ -171,6 +171,10 @@ def _crosstab(columns: Columns) -> Layout:
     if (total := row_total(columns)) is not None and not is_total(columns.names[total]):
         body.remove(total)
         _leave_out(columns, total, "it is the sum of the others")
+    for j in [j for j in body if columns.fractional(j) and columns.has_measure_name(j)]:
+        if sum(map(columns.whole, body)) > 1:
+            body.remove(j)
+            _leave_out(columns, j, "it holds no counts")
     distinct_labels([columns.names[j] for j in body if not columns.is_share(j)], "the header")
     if reading.layout is None:
         reading.notices.append(f"Read as a crosstab of {listing(map(repr, names))} by {across!r}.")
@@ -221,7 +225,10 @@ def _describing_cells(columns: Columns, others: list[int]) -> list[int]:
     """Find the means, rates and the like that follow labels which already name each row's cell."""
     cells = columns.categories(others)
     after = [j for j in others if j > max(cells, default=0) and j not in columns.binned]
-    return [j for j in after if columns.is_measurement(j)] if columns.unique(cells) else []
+    # In a few rows, whole numbers that do not recur may still be levels.
+    telling = columns.n_rows >= _TELLING_ROWS or columns.reading.count is not None
+    found = [j for j in after if columns.is_measurement(j) and (telling or columns.fractional(j))]
+    return found if columns.unique(cells) else []
 
 
 def _variables(columns: Columns, counts: list[int]) -> Layout:

@@ -3,15 +3,14 @@
 import re
 
 from crossbayes.tables.errors import InputError, listing
-from crossbayes.tables.reading.evidence import Columns
+from crossbayes.tables.reading.evidence import LARGEST_CODE, Columns
 
 _TRIALS_NAME = re.compile(
     r"n|(n[ _.]?)?(totals?|trials?|tot)|total[ _.].*|attempts|tested|(n[ _.])?at[ _.]risk|sample[ _.]?size"
 )
 _MAYBE_TRIALS_NAME = re.compile(
-    r"size|m|pop(ulation)?|patients|subjects|participants|applicants|visitors|number|denominator"
+    r"size|pop(ulation)?|patients|subjects|participants|applicants|visitors|impressions|number|denominator"
 )
-_EVERYDAY_NAME = re.compile(r"size|m")
 _EVENTS_NAME = re.compile(
     r"((n|no|num|number)[ _.]*(of )?)?(events?|success(es)?|cases|deaths?|dead|died|killed|yes|positives?|"
     r"responders|responded|cured|survived|survivors|infected|affected|hits|correct|wins|conversions|"
@@ -37,7 +36,8 @@ def _beside(columns: Columns, trials: int) -> list[int]:
         if not cells:
             is_label = j == columns.kept[0] or not columns.is_named(_EVENTS_NAME, j)
         elif columns.is_named(_EVENTS_NAME, j):  # as in long counts by 0, 1 or 2 deaths
-            is_label = columns.largest([j]) <= 1 or columns.is_grid([*cells, j])
+            lettered = len(columns.names[j]) == 1 and not columns.is_measurement(j)
+            is_label = lettered or columns.largest([j]) <= 1 or columns.is_grid([*cells, j])
         else:
             is_label = not columns.is_measurement(j)
         if is_label:
@@ -47,7 +47,8 @@ def _beside(columns: Columns, trials: int) -> list[int]:
 
 def is_named_like_trials(columns: Columns, j: int) -> bool:
     """Say whether a column's name suggests that it holds the others' cases as well."""
-    return columns.is_named(_TRIALS_NAME, j) or columns.is_named(_MAYBE_TRIALS_NAME, j)
+    doubtful = columns.is_named(_MAYBE_TRIALS_NAME, j) and not columns.has("controls")
+    return doubtful or columns.is_named(_TRIALS_NAME, j)
 
 
 def row_total(columns: Columns) -> int | None:
@@ -88,7 +89,7 @@ def stated_events(columns: Columns, trials: int) -> int:
 def events_and_trials(columns: Columns) -> tuple[int, int] | None:
     """Find a column of events and one of trials, or ask if the names leave it open."""
     named = columns.named(_TRIALS_NAME, columns.kept) + columns.named(_MAYBE_TRIALS_NAME, columns.kept)
-    for trials in filter(columns.whole, named):
+    for trials in [j for j in named if columns.whole(j) and is_named_like_trials(columns, j)]:
         beside = [j for j in _beside(columns, trials) if not columns.has_measure_name(j)]
         parts = [j for j in beside if _at_most(columns, j, trials)]
         events = [j for j in parts if columns.is_named(_EVENTS_NAME, j)]
@@ -97,12 +98,17 @@ def events_and_trials(columns: Columns) -> tuple[int, int] | None:
         if (
             not labels
             or columns.largest([trials]) <= 1
-            or (columns.is_named(_EVERYDAY_NAME, trials) and not events)
+            or (columns.names[trials].casefold() == "size" and not events)
         ):
             continue
         if len(parts) > 1 and columns.has("yes") and columns.has("no"):
             continue  # a crosstab, whose total is checked later
-        if len(events) == 1 and len(parts) == 1 and sure:
+        if (
+            len(events) == 1
+            and len(parts) == 1
+            and sure
+            and (columns.unique(labels) or columns.largest(events) > LARGEST_CODE)
+        ):
             return events[0], trials
         # Where the events are not asked for, reading n as the counts gives the same table either way.
         counts_serve = (

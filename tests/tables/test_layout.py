@@ -121,6 +121,22 @@ def test_an_event_coded_0_and_1_is_a_variable():
     assert read("arm,event,n\na,0,88\na,1,12\nb,0,73\nb,1,25\n").values.tolist() == [[88, 12], [73, 25]]
 
 
+@pytest.mark.parametrize(
+    "heads", ["m,f", "patients,controls", "full time,part time", "year 1,year 2", "average,good", "y,n"]
+)
+def test_everyday_words_may_head_a_crosstab(heads):
+    assert read(f"g,{heads}\na,25,9\nb,64,56\n").values.tolist() == [[25, 9], [64, 56]]
+
+
+def test_of_size_and_n_the_latter_counts():
+    assert read("sex,size,n\nm,1,10\nm,2,20\nf,1,30\nf,2,15\n").values.tolist() == [[10, 20], [30, 15]]
+
+
+def test_the_response_of_an_experiment_is_a_question():
+    text = "block,feed,gain\n1,a,112\n1,b,130\n2,a,104\n2,b,139\n"
+    assert advice(text) == {("count", "gain"), ("layout", "cases")}
+
+
 def test_a_sum_called_n_is_no_level():
     assert read("g,cases,controls,n\na,21,9,30\nb,14,56,70\n").values.tolist() == [[21, 9], [14, 56]]
 
