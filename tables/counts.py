@@ -21,6 +21,7 @@ _REMEDIES = {
     "fractional": (
         "Counts are whole numbers of cases and are never rounded; survey weights are not supported."
     ),
+    "a percentage": "The table must hold numbers of cases: export it again with the counts.",
     "too large": f"The limit is {MAX_TOTAL:,} cases.",
     "not a number": "Correct it, or name the column that holds the counts with count=.",
 }
@@ -59,6 +60,20 @@ def looks_numeric(text: str) -> bool:
     """Say whether text is a number in any of the spellings that `parse_counts` reads."""
     text = narrow(text)
     return is_number(text.replace(",", ".")) or _GROUPED.fullmatch(text) is not None
+
+
+def is_missing_word(text: str) -> bool:
+    """Say whether text is blank, or a usual way to write that a value is missing."""
+    return text.casefold() in _MISSING
+
+
+def rough_number(text: str) -> float:
+    """Give the likeliest value of a written number, or 0. It serves as evidence, and never as a count."""
+    text = narrow(text).strip("<>()% ")
+    if match := _GROUPED.fullmatch(text):
+        text = text.replace(match["mark"], "")
+    text = text.replace(",", ".")
+    return min(max(float(text), -MAX_TOTAL), MAX_TOTAL) if is_number(text) else 0.0
 
 
 def _thousands_marks(
@@ -120,7 +135,7 @@ def _parse_count(text: str, marks: set[str]) -> tuple[int, str | None]:
         text = text.replace(match["mark"], "")
     text = text.replace(",", ".").replace("−", "-")
     if not is_number(text):
-        return 0, "not a number"
+        return 0, "a percentage" if is_number(text.removesuffix("%").strip()) else "not a number"
     number = Decimal(text)
     if number < 0:
         return 0, "negative"

@@ -1,39 +1,25 @@
 """Any source as named columns of text: a first look at it, and a way to stream the rest."""
 
 import unicodedata
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
-from crossbayes.tables.counts import looks_numeric
-from crossbayes.tables.errors import InputError, listing, whole_number
+from crossbayes.tables.errors import InputError, listing
 from crossbayes.tables.export import unguard_formula
 from crossbayes.tables.labels import as_label
+from crossbayes.tables.reading.banner import Banner
+from crossbayes.tables.reading.headers import HeaderOption, columns_of, find_header
 from crossbayes.tables.reading.tally import Chunk, frame_chunk
+from crossbayes.tables.reading.ticks import is_tick_column
 
 HEAD_ROWS = 2_000
 CHUNK_ROWS = 200_000
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x00\x1a"))
-_TELLING_ROWS = 20  # with this many rows below it, a row whose labels never recur is no data row
 
 Rows = Sequence[Sequence[str]]
-
-
-@dataclass
-class Banner:
-    """What several header rows say of a crosstab.
-
-    ``labels`` are the columns that label its rows. For each column variable, ``variables`` has its
-    name, which may be blank, and ``heads`` its level in every column of the sheet.
-    """
-
-    labels: list[int]
-    variables: list[str]
-    heads: list[list[str]]
 
 
 @dataclass
@@ -108,95 +94,6 @@ def frame_sheet(frame: pd.DataFrame) -> Sheet:
     return frames_sheet(frame, frames)
 
 
-def _columns(rows: Rows, width: int) -> list[list[str]]:
-    columns = [list(column) for column in zip_longest(*rows, fillvalue="")][:width]
-    return columns + [[""] * len(rows) for _ in range(width - len(columns))]
-
-
-def _reads_as_data(row: Sequence[str], below: Rows) -> bool:
-    """Say whether a row is of a kind with the rows below it."""
-    filled = [(cell, column) for cell, column in zip(row, _columns(below, len(row)), strict=True) if cell]
-    numeric = [looks_numeric(cell) for cell, column in filled if column and looks_numeric(column[0])]
-    if numeric and not all(numeric):
-        return False
-    if row[0] and all(looks_numeric(cell) for cell, _ in filled):
-        return True
-    return any(not looks_numeric(cell) and cell.casefold() in map(str.casefold, col) for cell, col in filled)
-
-
-def _reads_as_header(row: Sequence[str], below: Rows) -> bool:
-    """Say whether a row stands apart from the rows below it in every column."""
-    pairs = [
-        (cell, column) for cell, column in zip(row, _columns(below, len(row)), strict=True) if any(column)
-    ]
-    if any(
-        not cell or looks_numeric(cell) or cell.casefold() in map(str.casefold, col) for cell, col in pairs
-    ):
-        return False
-    if len(pairs) > 1 and any(all(map(looks_numeric, filter(None, column))) for _, column in pairs):
-        return True
-    return len(below) >= _TELLING_ROWS and all(2 * len(set(column)) <= len(column) for _, column in pairs)
-
-
-def _first_full_row(rows: Rows, filled: list[int]) -> int:
-    """Find the first row that spans the table, as a title does not. Its corner may be blank."""
-    body = [rows[i] for i in filled]
-    columns = _columns(body, max(map(len, body)))
-    used = [j for j, column in enumerate(columns) if 5 * sum(map(bool, column)) >= 2 * len(body)]
-    needed = used[1:] or used
-    for i in filled[:50]:
-        if all(j < len(rows[i]) and rows[i][j] for j in needed):
-            return i
-    return filled[0]
-
-
-def _header_row(rows: Rows, filled: list[int]) -> int:
-    first = _first_full_row(rows, filled)
-    later = [i for i in filled if i > first]
-    body = [rows[i] for i in later]
-    row = rows[first]
-    lacks_corner = body and all(len(other) == len(row) + 1 and other[-1] for other in body)
-    if not lacks_corner and _reads_as_data(row, body):
-        skipped = [i for i in filled if i < first and sum(map(bool, rows[i])) > 1]
-        if skipped and not _reads_as_data(rows[skipped[-1]], [row, *body]):
-            return skipped[-1]  # a header that leaves a column unnamed
-        raise InputError(
-            f"Row {first + 1} ({listing(row, 6)}) looks like data, so the file seems to have no header. Pass "
-            "header=False if so (with layout='crosstab' for a bare block of counts), or header=True if "
-            "that row does hold the names."
-        )
-    if len(body) > 1 and _reads_as_header(body[0], body[1:]):
-        if later[0] > first + 1:
-            return later[0]
-        raise InputError(
-            f"Either row {first + 1} ({listing(row, 4)}) or row {later[0] + 1} ({listing(body[0], 4)}) "
-            f"could be the header. Pass header={first + 1} or header={later[0] + 1}."
-        )
-    return first
-
-
-def split_header(rows: Rows, header: bool | int | None, notices: list[str]) -> tuple[list[str], int]:
-    """Give the column names and the index of the first data row, in tidy rows."""
-    filled = [i for i, row in enumerate(rows) if any(row)]
-    if not filled:
-        raise InputError("The table is empty: the file holds no rows.")
-    if header is False:
-        return [f"V{j + 1}" for j in range(max(len(rows[i]) for i in filled))], filled[0]
-    if header is None:
-        at = _header_row(rows, filled)
-    else:
-        at = _first_full_row(rows, filled) if header is True else whole_number("header", header, 1) - 1
-    if at not in filled:
-        raise InputError(f"header={header} points to a row that is blank or past the end.")
-    if titles := [" ".join(filter(None, rows[i])) for i in filled if i < at]:
-        notices.append(f"Skipped {len(titles)} row(s) above the header: {listing(map(repr, titles), 2)}.")
-    names, body = list(rows[at]), [rows[i] for i in filled if i > at]
-    one_longer = body and all(len(row) == len(names) + 1 and row[-1] for row in body)
-    if one_longer and max(Counter(row[0] for row in body).values()) == 1:
-        names.insert(0, "")  # R's write.table gives the row names no heading
-    return names, at + 1
-
-
 def check_width(row: Sequence[str], width: int, place: str) -> None:
     """Refuse a row with more values than there are columns."""
     if any(cell.strip() for cell in row[width:]):
@@ -208,21 +105,47 @@ def check_width(row: Sequence[str], width: int, place: str) -> None:
 
 def rows_chunk(rows: Rows, positions: list[int], repeats: np.ndarray | None = None) -> Chunk:
     """Encode some columns of rows of text. Short rows end in blanks."""
-    columns = _columns(rows, max(positions) + 1)
+    columns = columns_of(rows, max(positions) + 1)
     return frame_chunk(pd.DataFrame({k: columns[j] for k, j in enumerate(positions)}, dtype=object), repeats)
 
 
-def rows_sheet(rows: Rows, header: bool | int | None, notices: list[str]) -> tuple[Sheet, int]:
+def _data_rows(rows: Rows, names: list[str]) -> Rows:
+    """Leave out blank rows, unless all columns are tick boxes: then one is a case that ticked none."""
+    filled = [row for row in rows if any(map(str.strip, row))]
+    spanning = [row for row in rows if len(row) > 1 or any(map(str.strip, row))]
+    if len(spanning) == len(filled):
+        return filled
+    columns = zip(names, columns_of(spanning[:HEAD_ROWS], len(names)), strict=True)
+    ticks = [is_tick_column(name, column) for name, column in columns if name or any(column)]
+    return spanning if len(ticks) > 1 and all(ticks) else filled
+
+
+def rows_sheet(rows: Rows, header: HeaderOption, notices: list[str]) -> tuple[Sheet, int]:
     """Make a sheet from rows of raw text, and give the index of its first data row."""
     head = [[tidy(cell) for cell in row] for row in rows[: HEAD_ROWS + 50]]
-    names, start = split_header(head, header, notices)
+    found = find_header(head, header)
+    names, start = found.names, found.start
+    titles = [
+        " ".join(filter(None, row)) for i, row in enumerate(head[:start]) if any(row) and i not in found.rows
+    ]
+    if titles:
+        notices.append(f"Skipped {len(titles)} row(s) above the header: {listing(map(repr, titles), 2)}.")
+    if len(found.rows) > 1 and not (found.banner and found.banner.certain):
+        first, last = found.rows[0] + 1, found.rows[-1] + 1
+        notices.append(f"Read rows {first} to {last} as the header; header=[{first}] takes one row only.")
     for number, row in enumerate(rows[start:], start + 1):
         check_width(row, len(names), f"Row {number}")
-    body = [row for row in head[start:] if any(row) and row != names]
+    data = _data_rows(rows[start:], names)
+    blank = len(rows) - len(data) - len(found.rows) - len(titles)
+    set_aside = {"header": len(found.rows), "title": len(titles), "blank": blank}
     sheet = Sheet(
         names,
-        _columns(body, len(names)),
-        lambda positions: [rows_chunk([row for row in rows[start:] if any(map(str.strip, row))], positions)],
+        columns_of([row for row in _data_rows(head[start:], names) if row != names], len(names)),
+        lambda positions: [rows_chunk(data, positions)],
         has_header=header is not False,
+        set_aside={reason: count for reason, count in set_aside.items() if count},
+        header_rows=[head[i] for i in found.rows],
+        aliases=found.aliases,
+        banner=found.banner,
     )
     return sheet, start

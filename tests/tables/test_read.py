@@ -167,7 +167,7 @@ def test_a_file_as_people_save_it_gives_the_clean_table(text):
         ("group,yes,no,source\na,21,9,web\nb,14,56,post\n", "labels on the left"),
         (COUNTS.encode().replace(b"Sud,non", b"Sud,n\xf6n"), "mostly UTF-8.*Sud,n"),
         ("g,count\nAA,5\nAa,7\naa,2\n", "fold_case="),
-        ("a,b,count\nx,p,1\n,q,2\ny,p,3\n,q,4\n", "merged cells"),
+        ("a,b,count\nx,p,1\n,q,2\ny,p,3\n", "fill_down="),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR\x01\x02", "not a text file"),
         (b"PK\x03\x04 not a workbook", "workbook"),
         (b"PAR1 not Parquet", "damaged"),
