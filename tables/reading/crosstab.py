@@ -8,13 +8,10 @@ import pandas as pd
 
 from crossbayes.tables.errors import InputError, listing
 from crossbayes.tables.labels import unused_name
-from crossbayes.tables.reading.cells import is_count_like, is_percentage_name
 from crossbayes.tables.reading.grid import Grid
 from crossbayes.tables.reading.options import Reading
 from crossbayes.tables.reading.raw_rows import Sheet
 from crossbayes.tables.reading.totals import is_margin
-
-__all__ = ["is_count_like", "is_percentage_name"]
 
 _AFFIXES = (
     re.compile(r"(?P<affix>[^\W\d_]{3,})[_ :.=-]+(?P<label>.+)"),

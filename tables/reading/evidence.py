@@ -10,7 +10,7 @@ from crossbayes.tables.binary import recognised_positive
 from crossbayes.tables.counts import looks_numeric
 from crossbayes.tables.errors import InputError, unknown
 from crossbayes.tables.labels import is_number
-from crossbayes.tables.reading.crosstab import is_count_like, is_percentage_name
+from crossbayes.tables.reading.cells import is_count_like, is_percentage_name
 from crossbayes.tables.reading.options import Reading
 from crossbayes.tables.reading.raw_rows import Sheet
 from crossbayes.tables.reading.totals import is_total

@@ -124,6 +124,9 @@ def _partial_top(rows: Rows, filled: list[int], full: int) -> int | None:
         row, (second, *below) = rows[i], [rows[k] for k in filled if k > i]
         if _lacks_corner(row, [second, *below]) and not _reads_as_header(second, below):
             return i
+        numbers_below = len(row) == len(second) and all(map(is_count_like, second[1:]))
+        if numbers_below and i + 1 == full and sum(map(_is_word, row[1:])) >= max(2, len(row) - 2):
+            return i  # a crosstab that leaves a column of totals unnamed
         # Unlike a title, such a row names a column that the next leaves blank, or tells like names apart.
         names = list(filter(None, second))
         completes = any(
