@@ -75,15 +75,18 @@ def _one_way(lines: list[str]) -> Grid | None:
     """Read R's one-way table: perhaps a name, then labels over counts, as often as the line was too short."""
     name = lines[0].strip() if len(lines) % 2 else "value"
     pairs = lines[len(lines) % 2 :]
+    if not pairs or (len(lines) % 2 and len(name.split()) > 1):
+        return None
     rows = [[name, "count"]]
     for labels, counts in zip(pairs[::2], pairs[1::2], strict=True):
         edges = [0, *(end for _, end in _words(counts))]
-        widths = {end - start for start, end in pairwise([-1, *edges[1:]])}
+        widths = {end - start for start, end in pairwise(edges[1:])}
         if not _numbers(counts.split()) or len(labels) != len(counts) or len(widths) > 1:
             return None
         rows += map(list, zip(_cut(labels, edges), counts.split(), strict=True))
-    wrapped_rightly = len(pairs) == 2 or not _numbers(pairs[2].split())
-    return rows if len(rows) > 2 and wrapped_rightly and "  " not in name else None
+    wrapped_rightly = len(pairs) == 2 or (len(lines) % 2 and len(pairs[-1]) < len(pairs[1]))
+    labelled = len(rows) > 2 and all(label for label, _ in rows)
+    return rows if labelled and wrapped_rightly else None
 
 
 def _label_starts(names: str, body: list[str]) -> list[int]:

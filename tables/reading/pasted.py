@@ -88,14 +88,14 @@ def _stata_rows(rows: Grid, header_lines: int) -> Grid:
     """Part the columns that Stata sets between one pair of bars, and join the lines of its header."""
     split = [[part for cell in row for part in re.split(r"\s{2,}", cell)] for row in rows]
     header, body = split[header_lines - 1], split[header_lines:]
+    if header[1:] == ["Freq.", "Percent", "Cum."]:
+        header, body = [header[0], "count"], [row[:2] for row in body]
     if any(len(row) != len(header) or not row[0] for row in body):
         raise InputError(
             "This looks like Stata's output, but its rows and its header do not match. Tabulate the counts "
             "alone, or read the .dta file."
         )
     header[0] = " ".join(filter(None, (row[0] for row in rows[:header_lines])))
-    if header[1:] == ["Freq.", "Percent", "Cum."]:
-        return [[header[0], "count"], *(row[:2] for row in body)]
     if across := " ".join(filter(None, (row[1] for row in rows[: header_lines - 1] if len(row) > 1))):
         header[0] += f"\\{across}"
     return [header, *body]
@@ -117,7 +117,9 @@ def _boxed(lines: list[str]) -> Pasted:
     if "┆" in lines[barred[0]]:
         del rows[1:2]  # Polars gives each column's type
         rows = [["" if cell == "null" else cell for cell in row] for row in rows]
-    elif all(any("  " in cell for cell in row) for row in rows[header_lines:]) and rows[header_lines:]:
+    elif any("+" in lines[i] for i in set(inside) - set(barred)) and all(
+        any("  " in cell for cell in row) for row in rows[header_lines - 1 :]
+    ):
         rows = _stata_rows(rows, header_lines)
     else:
         rows = [row if any(row) else [] for row in rows]
@@ -135,8 +137,14 @@ def _aligned(lines: list[str]) -> Pasted | None:
     titles = above if is_title else []
     if len(filled) > 1 and (rows := aligned_rows(filled[len(titles) :])):
         return Pasted([[title] for title in titles] + rows, Counter(rule=rules))
-    widths = [len(line.split()) for line in filled] or [0]
-    if len(set(widths[1:])) == 1 and widths[1] - widths[0] in (0, 1):
+    widths = [len(line.split()) for line in filled]
+    if 2 * sum(bool(re.search(r"\d", line)) for line in filled) < len(filled) and widths[0] == 1:
+        return None  # one column of labels with stray spaces
+    if (
+        all(line[-1].isdigit() for line in filled[2:])
+        and len(set(widths[1:])) == 1
+        and widths[1] - widths[0] in (0, 1)
+    ):
         return Pasted([line.split() for line in filled], Counter(rule=rules))
     if 2 * sum("  " in line.strip() for line in filled) < len(filled):
         return None

@@ -103,6 +103,9 @@ def test_a_printed_three_way_table(text):
 def test_one_way_tables_numbers_as_labels_and_labels_with_spaces():
     one_way = cb.as_table("mood\nVery good      Poor \n       42        48 \n")
     assert cells(one_way, "mood") == {("Very good",): 42, ("Poor",): 48}
+    assert cells(cb.as_table("\n no yes \n 42  48 \n")) == {("no",): 42, ("yes",): 48}
+    typed = cb.as_table("mood\nvery good\n very bad\nvery  good\n  so so\nvery good\n")
+    assert cells(typed, "mood") == {("very good",): 3, ("very bad",): 1, ("so so",): 1}
     cars = cb.as_table("   gear\ncyl  3  4  5\n  4  1  8  2\n  6  2  4  1\n  8 12  0  2\n")
     assert (cars.variables, cars.values.tolist()) == (("cyl", "gear"), [[1, 8, 2], [2, 4, 1], [12, 0, 2]])
     ages = cb.as_table(
