@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import accumulate, pairwise, takewhile
 
@@ -73,7 +73,8 @@ class Columns:
         self.is_share, self.is_measurement = cache(self._is_share), cache(self._is_measurement)
         self.is_id, self.n_levels = cache(self._is_id), cache(self._n_levels)
         self.asked = self.found(reading.variables or ())
-        self.binned, self.split = self.found(_names_in(reading.bins)), self.found(_names_in(reading.split))
+        self.binned = self.found(reading.bins if isinstance(reading.bins, dict) else ())
+        self.split = self.found(reading.split)
         remarks = [j for j in self.named(_REMARK_NAME, self.kept[1:]) if self._is_free_text(j)]
         self.kept = [j for j in self.kept if j not in remarks]
         if not reading.variables:
@@ -110,7 +111,7 @@ class Columns:
             raise InputError(f"Several columns are called {name!r}. {remedy}")
         return matches[0]
 
-    def found(self, names: Sequence[str]) -> set[int]:
+    def found(self, names: Iterable[str]) -> set[int]:
         """Give the columns of those names that exist."""
         return {self.find(name) for name in names if self.has(name)}
 
@@ -245,9 +246,3 @@ class Columns:
         codes = list(takewhile(lambda j: 2 * self.distinct_rows([j]) <= self.n_rows, later[:4]))
         longer = (labels + codes[: k + 1] for k in range(len(codes)))
         return next(filter(self.is_grid, longer), labels)
-
-
-def _names_in(option: object) -> list[str]:
-    if isinstance(option, str):
-        return [option]
-    return [str(name) for name in option] if isinstance(option, dict | list | tuple) else []
