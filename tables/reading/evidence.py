@@ -52,6 +52,10 @@ def _is_furniture(row: Sequence[str]) -> bool:
     return row[-1].endswith("%") and row[-2:][0].endswith("%") and not any(map(looks_numeric, row[1:]))
 
 
+def _filled_down(texts: list[str]) -> Iterable[str]:
+    return accumulate(texts, lambda above, text: text or above)
+
+
 class Columns:
     """A sheet's columns, by position. ``kept`` are those with content, ``asked`` those the user named."""
 
@@ -173,7 +177,7 @@ class Columns:
         """Say whether some columns tell all rows apart, if need be with blanks read as merged cells."""
         if not columns or self.distinct_rows(columns) == self.n_rows:
             return bool(columns)
-        outer = [accumulate(self.values[j], lambda above, text: text or above) for j in columns[:-1]]
+        outer = [_filled_down(self.values[j]) for j in columns[:-1]]
         return len(set(zip(*outer, self.values[columns[-1]], strict=True))) == self.n_rows
 
     def _n_levels(self, j: int) -> int:
