@@ -85,10 +85,10 @@ def columns_to_read(sheet: Sheet, reading: Reading) -> list[str] | None:
 
 def _variable_names(ticked: Mapping[str, Collection[str]], others: list[str]) -> dict[str, dict[str, str]]:
     """Name each column's variables after its items; on a clash, all of them also after the column."""
-    uses = Counter([*others, *(item for items in ticked.values() for item in items)])
+    uses = Counter(name.casefold() for names in [others, *ticked.values()] for name in names)
     names = {}
     for column, items in ticked.items():
-        prefix = f"{column}: " if any(uses[item] > 1 for item in items) else ""
+        prefix = f"{column}: " if any(uses[item.casefold()] > 1 for item in items) else ""
         names[column] = {unused_name(prefix + item, others): item for item in items}
     return names
 
