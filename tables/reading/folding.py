@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from crossbayes.tables.errors import InputError, listing
@@ -23,6 +24,12 @@ def _key(label: str, fold_case: bool | None) -> str:
     return (label.removesuffix(".") if label[-2:-1].isalpha() else label).casefold()
 
 
+def label_uses(column: pd.Series, repeats: np.ndarray) -> pd.Series:
+    """Count how often each label stands, in order of appearance."""
+    codes, labels = pd.factorize(column)
+    return pd.Series(np.bincount(codes, repeats).astype(np.int64), labels)
+
+
 def fold_spellings(records: Records, reading: Reading) -> Records:
     """Give each level one spelling: the one in ``levels=``, or else the commonest.
 
@@ -30,7 +37,7 @@ def fold_spellings(records: Records, reading: Reading) -> Records:
     """
     labels, repeats = records.labels, records.repeats
     exact = {*records.declared, *reading.recoded}
-    uses = {name: pd.Series(repeats).groupby(labels[name].to_numpy(), sort=False).sum() for name in labels}
+    uses = {name: label_uses(labels[name], repeats) for name in labels}
     overall: Counter[str] = Counter()
     for use in uses.values():
         overall.update(use.to_dict())

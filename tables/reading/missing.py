@@ -26,6 +26,8 @@ def name_missing_codes(name: str, declared: Iterable[str] | None, reading: Readi
 
 def blank_missing(records: Records, reading: Reading) -> Records:
     """Make every label that ``missing=`` declares a blank."""
+    if not reading.missing and not reading.missing_in:
+        return records
     labels = records.labels.copy()
     for name in labels:
         if gone := [label for label in labels[name].unique() if label and reading.is_missing(name, label)]:
@@ -35,7 +37,7 @@ def blank_missing(records: Records, reading: Reading) -> Records:
 
 def drop_incomplete(records: Records, reading: Reading) -> Records:
     """Drop the records that have a blank label, and say how many there are."""
-    blank = records.labels == ""
+    blank = records.labels.isin([""])
     incomplete = blank.any(axis=1).to_numpy()
     where = listing(map(repr, blank.columns[blank.any()]), 6)
     if incomplete.all():

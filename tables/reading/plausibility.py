@@ -9,6 +9,7 @@ from crossbayes.tables.errors import InputError, listing
 from crossbayes.tables.limits import MAX_LEVELS, check_size
 from crossbayes.tables.reading.binning import is_measurement
 from crossbayes.tables.reading.choices import looks_combined
+from crossbayes.tables.reading.folding import label_uses
 from crossbayes.tables.reading.missing import missing_option, suspects
 from crossbayes.tables.reading.options import Reading
 from crossbayes.tables.reading.records import Records
@@ -92,7 +93,7 @@ def check_merged_cells(records: Records, reading: Reading) -> None:
 
 def note_mostly_dropped(records: Records, reading: Reading) -> None:
     """Say which variable is to blame when most rows are incomplete."""
-    blank, rows = records.labels == "", records.repeats.sum()
+    blank, rows = records.labels.isin([""]), records.repeats.sum()
     if rows < _TELLING_ROWS or 2 * records.repeats[blank.any(axis=1).to_numpy()].sum() <= rows:
         return
     blanks = {name: int(records.repeats[blank[name].to_numpy()].sum()) for name in blank}
@@ -156,9 +157,9 @@ def _note_stray_header(records: Records, uses: Mapping[str, pd.Series], reading:
 
 
 def _check_cases(records: Records, measured: list[str], reading: Reading) -> None:
-    counts, n = pd.Series(records.counts), int(records.counts.sum())
+    n = int(records.counts.sum())
     uses = {
-        name: counts.groupby(column.to_numpy(), sort=False).sum()
+        name: label_uses(column, records.counts)
         for name, column in records.labels.items()
         if name not in records.declared and name not in reading.levels
     }

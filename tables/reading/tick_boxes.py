@@ -5,24 +5,16 @@ from dataclasses import replace
 
 from crossbayes.tables.binary import recognised_positive
 from crossbayes.tables.errors import listing, one_of
+from crossbayes.tables.reading.folding import label_uses
 from crossbayes.tables.reading.missing import LOOKS_MISSING
 from crossbayes.tables.reading.options import Reading
 from crossbayes.tables.reading.records import Records
 from crossbayes.tables.reading.ticks import is_tick_column, tick_mark
 
-_MOST_SPELLINGS = 12
-
 
 def _uses(records: Records, name: str, reading: Reading) -> dict[str, int]:
-    column = records.labels[name].to_numpy()
-    labels = records.labels[name].unique()
-    if len(labels) > _MOST_SPELLINGS:
-        return {}
-    return {
-        label: int(records.repeats[column == label].sum())
-        for label in labels
-        if not label or not reading.is_missing(name, label)
-    }
+    uses = label_uses(records.labels[name], records.repeats).to_dict().items()
+    return {label: int(times) for label, times in uses if not label or not reading.is_missing(name, label)}
 
 
 def tick_columns(records: Records, aliases: Mapping[str, Sequence[str]], reading: Reading) -> list[str]:
