@@ -107,7 +107,7 @@ class _Measurement:
             column = pd.Series(texts, dtype="str")
             plain = column.str.fullmatch(r"-?[0-9]+(\.[0-9]+)?").to_numpy()
             numbers[plain] = column[plain].astype(float)
-        for k in np.flatnonzero(np.isnan(numbers)):
+        for k in np.flatnonzero(np.isnan(numbers)).tolist():
             numbers[k] = self._number(texts[k])
         missing = self.reading.missing | self.reading.missing_in.get(self.name, set())
         numbers[np.isin(numbers, [float(code) for code in missing if is_number(code)])] = np.nan

@@ -115,7 +115,7 @@ def _case_records(sheet: Sheet, layout: Layout, reading: Reading) -> Records:
     chunks = sheet.chunks(layout.labels)
     if merged := outline.merged_case_columns(sheet.head, sheet.names, layout.labels, reading):
         chunks = outline.filling(chunks, merged)
-    rows = _tidied(tally(chunks, names), sheet, layout.labels, layout, reading)
+    rows = _tidied(tally(chunks, names, reading.recoded), sheet, layout.labels, layout, reading)
     labels = pd.DataFrame({name: rows.column(k) for k, name in enumerate(names)}, dtype=object)
     return Records(labels, rows.repeats, rows.repeats, _declared(sheet, layout), are_cases=True)
 
@@ -151,9 +151,9 @@ def _numbered(sheet: Sheet, positions: list[int]) -> Iterator[Chunk]:
 def _grid(sheet: Sheet, layout: Layout, reading: Reading) -> Grid:
     counts = layout.counts + ([] if layout.trials is None else [layout.trials])
     positions, width = layout.labels + counts, len(layout.labels)
-    rows = tally(sheet.chunks(positions), layout.names[:width])
+    rows = tally(sheet.chunks(positions), layout.names[:width], reading.recoded)
     if (rows.repeats > 1).any() and (rows.repeats.sum() <= _LAID_OUT_ROWS or reading.fill_down):
-        rows = tally(_numbered(sheet, positions), layout.names[:width])
+        rows = tally(_numbered(sheet, positions), layout.names[:width], reading.recoded)
     rows = _tidied(rows, sheet, positions, layout, reading)
     texts = np.column_stack([rows.column(k) for k in range(len(positions))])
     labels = texts[:, :width] if width else (rows.first_row + 1).astype(str).astype(object)[:, None]

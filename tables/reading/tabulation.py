@@ -55,7 +55,7 @@ def sheet_table(sheet: Sheet, reading: Reading) -> Table:
 def labelled_table(
     labels: pd.DataFrame,
     counts: np.ndarray,
-    declared: Mapping[str, list[str]],
+    declared: Mapping[str, Sequence[str]],
     reading: Reading,
     *,
     are_cases: bool = False,
@@ -63,7 +63,9 @@ def labelled_table(
 ) -> Table:
     """Make a table from one row of labels for each count. ``repeats`` is how often each row stood."""
     repeats = counts if are_cases else np.ones_like(counts) if repeats is None else repeats
-    return _records_table(Records(labels, counts, repeats, dict(declared), are_cases), {}, reading)
+    # Lists pass as they are, since their type says whether they have an order.
+    levels = {name: found if isinstance(found, list) else list(found) for name, found in declared.items()}
+    return _records_table(Records(labels, counts, repeats, levels, are_cases), {}, reading)
 
 
 def _records_table(records: Records, aliases: Mapping[str, Sequence[str]], reading: Reading) -> Table:

@@ -265,6 +265,12 @@ def test_every_row_is_accounted_for(text, rows):
     assert table.margin(table.variables[0]).source_rows == table.source_rows
 
 
+def test_rows_are_accounted_for_when_a_long_file_is_binned():
+    Path("t.csv").write_text("g,x\n" + "a,1\nb,7\na,\n\n" * 900 + "g,x\n")
+    rows = cb.read_table("t.csv", bins={"x": [5]}).source_rows
+    assert rows == {"counted": 1800, "header": 1, "blank": 900, "repeated header": 1, "incomplete": 900}
+
+
 def test_a_large_table_as_text_gives_its_largest_cells():
     lines = cb.Table(np.arange(512).reshape((2,) * 9), {v: ["0", "1"] for v in "abcdefghi"}).as_text()
     assert lines.splitlines()[1] == "511  " + ", ".join(f"{v}=1" for v in "abcdefghi")
