@@ -189,8 +189,9 @@ def merged_case_columns(
     if reading.fill_down is False:
         return []
     merged: list[int] = []
+    boxes = {*reading.split, *(reading.ticks if isinstance(reading.ticks, list) else ())}
     for j, column in enumerate(head[: max(chosen) + 1]):
-        if not column or not column[0] or "" not in column:
+        if not column or not column[0] or "" not in column or names[j] in boxes:
             continue
         starts = [i for i, text in enumerate(column) if text]
         outer = {i for k in merged for i in starts if head[k][i]}
