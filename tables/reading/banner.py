@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 from crossbayes.tables.counts import looks_numeric, rough_number
-from crossbayes.tables.reading.cells import is_count_like, is_count_word, is_percentage_name
-from crossbayes.tables.reading.totals import is_margin, subtotal_of
+from crossbayes.tables.reading.cells import DASHES, is_count_like, is_count_word, is_percentage_name
+from crossbayes.tables.reading.totals import is_margin, is_total, subtotal_of
 
 _PIVOT_CORNER = re.compile(
     r"(count|sum|anzahl|summe|nombre|somme|cuenta|suma|aantal) (of|von|de|van|-) .+|count"
@@ -48,6 +48,11 @@ class Banner:
 
 def _is_stock(text: str) -> bool:
     return bool(_PIVOT_CORNER.fullmatch(text.casefold()) or _PLACEHOLDER.fullmatch(text.casefold()))
+
+
+def is_pivot_list(names: Sequence[str]) -> bool:
+    """Say whether names are those of a pivot table with one column of counts."""
+    return len(names) == 2 and all(map(_is_stock, names))
 
 
 def _is_sum(text: str) -> bool:
@@ -173,6 +178,17 @@ def _looks_counted(body: Rows, width: int) -> bool:
     return large and len(body) <= _MANY_ROWS and not all(looks_numeric(row[0]) for row in body)
 
 
+def _is_outline(rows: Rows, width: int) -> bool:
+    """Say whether the gaps below one header row are those of a crosstab: headings, or zeros beside totals."""
+    header, *body = rows
+    headings = [row[0] for row in body if not any(row[width:])]
+    inner = {row[0] for row in body if any(row[width:])}
+    headed = not any(body[0][width:]) and len(set(headings) - inner) == len(headings) > 1
+    gaps = any(not text or text in DASHES for row in body if any(row[width:]) for text in row[width:])
+    plain = all(header[width:]) and "\\" not in header[width - 1] and _looks_counted(body, width)
+    return plain and (headed or (gaps and is_total(header[-1]) and len(header) > width + 2))
+
+
 def _banner(rows: Rows, used: list[int], stated: int | None) -> tuple[Banner, int] | None:
     width = _label_width(rows)
     if len(used) - width < 2 or not any(rows[0][width:]):
@@ -190,8 +206,11 @@ def _banner(rows: Rows, used: list[int], stated: int | None) -> tuple[Banner, in
     is_pivot = any(_is_stock(text) for row in top for text in row[: width + 1] if text.casefold() != "count")
     if not cells or 5 * sum(map(is_count_like, cells)) < 4 * len(cells):
         return None
-    if depth == 1 and names_row is None and not is_pivot:
+    is_outline = depth == 1 and names_row is None and _is_outline(rows, width)
+    if depth == 1 and names_row is None and not (is_pivot or is_outline):
         return None
+    if depth == 1 and names_row and any(rows[1][0] == row[0] for row in body):
+        return None  # a case with no answers
     corners = [[text for text in row[:width] if text] for row in top]
     corners_name = names_row is not None or (
         not is_pivot and all(len(corner) == 1 for corner in corners) and corners[0] != corners[-1]
@@ -216,10 +235,13 @@ def _banner(rows: Rows, used: list[int], stated: int | None) -> tuple[Banner, in
     gridded = len(heads) > 1 and len(set(lowest)) < len(lowest)
     certain = (
         is_pivot
+        or is_outline
         or (names_row is not None and (gridded or len(labels) < width or _looks_counted(body, width)))
         or (has_total and any(is_margin(text) for row in body for text in row[:width]))
         or (gridded and _looks_counted(body, width))
     )
+    if depth == 1 and not certain:
+        return None
     banner = Banner(
         [used[j] for j in labels], row_variables, used[width:], variables, heads, certain, is_pivot
     )

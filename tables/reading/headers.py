@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate, zip_longest
+from itertools import accumulate, pairwise, zip_longest
 
 from crossbayes.tables.counts import is_missing_word, looks_numeric
 from crossbayes.tables.errors import InputError, listing, whole_number
-from crossbayes.tables.reading.banner import Banner, Rows, find_banner
+from crossbayes.tables.reading.banner import Banner, Rows, find_banner, is_pivot_list
 from crossbayes.tables.reading.cells import is_count_like, is_count_word
 
 _TELLING_ROWS = 20  # with this many rows below it, a row whose labels never recur is no data row
@@ -118,11 +118,22 @@ def _lacks_corner(row: Sequence[str], body: Rows) -> bool:
     return one_longer and len({other[0] for other in body}) == len(body)
 
 
+def _is_run(numbers: Sequence[str]) -> bool:
+    """Say whether whole numbers rise in equal steps, as codes and years do."""
+    steps = {int(b) - int(a) for a, b in pairwise(numbers)}
+    return len(steps) == 1 and min(steps) > 0 and (len(numbers) > 2 or steps == {1})
+
+
 def _partial_top(rows: Rows, filled: list[int], full: int) -> int | None:
     """Find a header that starts above the first full row: one field short, or with merged questions."""
     for i in (i for i in filled if i < full and sum(map(bool, rows[i])) > 1 and i + 1 in filled):
         row, (second, *below) = rows[i], [rows[k] for k in filled if k > i]
         if _lacks_corner(row, [second, *below]) and not _reads_as_header(second, below):
+            if " " in "".join(row) and all(map(str.isdecimal, second[1:])) and _is_run(second[1:]):
+                raise InputError(
+                    f"Row {i + 1} ({listing(row, 4)}) could be a title or the header. Pass header={i + 2} "
+                    f"if it is a title, or header={i + 1} if it is the header."
+                )
             return i
         numbers_below = len(row) == len(second) and all(map(is_count_like, second[1:]))
         if numbers_below and i + 1 == full and sum(map(_is_word, row[1:])) >= max(2, len(row) - 2):
@@ -286,5 +297,7 @@ def find_header(rows: Rows, header: HeaderOption) -> Header:
             )
         elif _lacks_corner(found.names, body):
             found.names.insert(0, "")
+        elif is_pivot_list(found.names):
+            found.names[1], found.aliases = "count", [[], found.names[1:]]
     _refuse_second_table(rows, found)
     return found

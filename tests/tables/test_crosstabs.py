@@ -110,17 +110,23 @@ def test_what_pandas_writes_is_read_back(rows, columns, margins, suffix):
         ("g,no,yes / a,40%,60% / b,25%,75%", "percentages"),
         ("g,no,yes / a,40.5,59.5 / b,25.1,74.9", "percentages"),
         ("g,no,yes / a,40,60 / b,25%,75% / c,12,30", "percentages"),
-        ("g,age,weight / a,54 (12.1),80 (9.5) / b,51 (11.0),77 (8.2)", "means"),
+        ("g,first,second / a,54 (12.1),80 (9.5) / b,51 (11.0),77 (8.2)", "means"),
         ("g,no,yes / a,21,19 / b,21,29 /  / h,low,high / c,30,10 / d,25,25", "several tables"),
         ("Men / g,no,yes / a,21,19 / b,21,29 /  / Women / g,no,yes / a,30,10 / b,25,25", "several tables"),
         (",sex,,age, / g,F,M,young,old / a,21,19,30,10 / b,21,29,25,25", "several tables"),
         ("r,s,no,yes / N,F,8,12 / ,M,13,7 / N Total,,21,20 / S,F,5,20 / ,M,16,9", "add up to 19"),
+        ("A survey, in spring / g,1,2 / a,21,19 / b,21,29", "header=2 if it is a title"),
         ("g,no,yes / a,21,- / b,21,29", "missing"),
     ],
 )
 def test_what_holds_no_one_table_of_counts_is_refused_for_its_cause(text, message):
     with pytest.raises(cb.InputError, match=message):
         read(text)
+
+
+def test_a_compact_pivot_table_with_one_column():
+    text = "Row Labels,Count of id / North,40 / F,15 / M,25 / South,50 / F,20 / M,30 / Grand Total,90"
+    assert read(text).values.tolist() == [[15, 25], [20, 30]]
 
 
 def test_empty_cells_are_zeros_where_totals_confirm_it():
