@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate, pairwise, zip_longest
+from itertools import pairwise, zip_longest
 
 from crossbayes.tables.counts import is_missing_word, looks_numeric
 from crossbayes.tables.errors import InputError, listing, whole_number
@@ -215,7 +215,9 @@ def _stack_names(stack: Rows, body: Rows, *, first_chosen: bool) -> tuple[list[s
             if not tied and (wordy or any(map(is_count_word, other))) and not any(map(is_count_word, names)):
                 names = other
     else:
-        questions = accumulate((column[0] for column in cells), lambda last, text: text or last)
+        questions = [column[0] for column in cells]
+        for j in range(1, width):
+            questions[j] = questions[j] or questions[j - 1]
         names = [
             ": ".join(dict.fromkeys(filter(None, [question, *column[1:]]))) if any(column) else ""
             for question, column in zip(questions, cells, strict=True)
