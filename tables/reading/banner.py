@@ -99,7 +99,8 @@ def _repeats_under_groups(above: Rows, row: Sequence[str]) -> bool:
 
 def _is_spanner(cells: Sequence[str]) -> bool:
     """Say whether a row holds one name over all the columns, and so no levels."""
-    return len({text for text in cells if text and not is_margin(text)}) == 1 < len(cells)
+    parts = [text for text in cells if not is_margin(text)]
+    return len(set(parts) - {""}) == 1 < len(parts)
 
 
 def _names_row(rows: Rows, width: int) -> int | None:
@@ -117,9 +118,13 @@ def _depth(rows: Rows, width: int) -> int:
         levels = [upper for upper in above if not _is_spanner(upper)]
         worded = 2 * sum(not is_count_like(text) for text in cells) > len(cells)
         awaited = _is_spanner(above[-1]) or (depth == 1 and _is_stock(rows[0][0]) and not above[0][-1])
+        awaited = awaited and not any(
+            is_margin(upper) and is_count_like(text)
+            for upper, text in zip(above[-1], row[width:], strict=True)
+        )
         if not cells or not (worded or awaited or (levels and _repeats_under_groups(levels, row[width:]))):
             return depth
-        if not worded and is_count_word(cells[0] if not awaited else next(filter(None, above[-1]))):
+        if not worded and is_count_word(cells[0] if not awaited else max(above[-1])):
             return depth
     return 1
 

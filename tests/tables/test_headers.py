@@ -33,6 +33,11 @@ def test_options_to_tick_continue_the_header_although_they_recur():
     assert (header.names, header.start) == (["ID", "How?: Bus", "How?: Bike", "Age"], 2)
 
 
+@pytest.mark.parametrize("names", [["arm", "events", "Total"], ["", "events", "All"], ["arm", "n", "n"]])
+def test_a_first_row_of_counts_is_no_row_of_levels(names):
+    assert find_header([names, ["drug", "12", "100"], ["placebo", "25", "98"]], None).start == 1
+
+
 def test_a_rare_first_case_is_asked_about_and_never_lost():
     rows = [["a", "b"], ["Maybe", "Unsure"], *CASES]
     with pytest.raises(cb.InputError, match=r"header=\[1, 2\].*header=1 "):
