@@ -51,11 +51,12 @@ def _list(value: Any, special: str = ",") -> str:
 
 
 def _assigned(option: str, value: Any) -> str:
-    if option == "split" and isinstance(value, str):
-        return _item(value, "")
+    """Write what follows a variable's name."""
+    if option == "split":
+        return "" if value is None else "=" + _item(value, "")
     if option == "bins" and isinstance(value, list | tuple) and len(value) == 1 and value[0] is not ...:
-        return str(float(value[0]))  # a whole number would count quantiles
-    return _list(value)
+        return f"={float(value[0])}"  # a whole number would count quantiles
+    return "=" + _list(value)
 
 
 def _values(option: str, value: Any) -> Iterator[str]:
@@ -65,7 +66,7 @@ def _values(option: str, value: Any) -> Iterator[str]:
     elif option in _VERBATIM:
         yield "tab" if value == "\t" else str(value)
     elif isinstance(value, dict):
-        pairs = [f"{_item(key, ',=')}={_assigned(option, each)}" for key, each in value.items()]
+        pairs = [_item(key, ",=") + _assigned(option, each) for key, each in value.items()]
         yield from [",".join(pairs)] if option == "structural_zeros" else pairs
     elif option in _REPEATED and isinstance(value, list) and not all(isinstance(each, str) for each in value):
         for each in value:

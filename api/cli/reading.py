@@ -5,12 +5,12 @@ Names stay as typed until the source is open, since only its columns tell where 
 
 import argparse
 import difflib
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from crossbayes import datasets
 from crossbayes.cli import syntax
 from crossbayes.cli.options import given
-from crossbayes.tables.errors import InputError, InputNotice, unknown, warn
+from crossbayes.tables.errors import InputNotice, unknown, warn
 
 _AS_PARSED = ("layout", "fold_case", "totals", "thousands", "fill_down", "header", "sep", "encoding")
 _MOST_USUAL_QUANTILES = 10
@@ -28,6 +28,13 @@ class Words(Protocol):
 
     def is_label(self, text: str) -> bool:
         """Say whether text is a label in the source."""
+
+
+class MixedMissing(NamedTuple):
+    """Labels that are missing in every variable, and more for some. Python takes one or the other."""
+
+    everywhere: list[str]
+    by_variable: dict[str, list[str]]
 
 
 def _truth(text: str) -> bool:
@@ -132,7 +139,7 @@ def _refuse_misspelt_variable(text: str, words: Words) -> None:
             raise unknown("variable in --missing:", variable, words.columns)
 
 
-def _missing(texts: list[str], words: Words) -> list[str] | dict[str, list[str]]:
+def _missing(texts: list[str], words: Words) -> list[str] | dict[str, list[str]] | MixedMissing:
     everywhere: list[str] = []
     by_variable: dict[str, list[str]] = {}
     for text in texts:
@@ -142,10 +149,9 @@ def _missing(texts: list[str], words: Words) -> list[str] | dict[str, list[str]]
         else:
             _refuse_misspelt_variable(text, words)
             everywhere += syntax.names(text, words.is_label)
-    if not by_variable:
-        return everywhere
-    others = dict.fromkeys(words.columns, everywhere) if everywhere else {}
-    return others | {variable: own + everywhere for variable, own in by_variable.items()}
+    if everywhere and by_variable:
+        return MixedMissing(everywhere, by_variable)
+    return by_variable or everywhere
 
 
 def _cuts(variable: str, text: str) -> int | list[float]:
@@ -168,7 +174,7 @@ def _bins(texts: list[str], words: Words) -> int | dict[str, int | list[float]]:
     return {variable: _cuts(variable, cuts) for variable, cuts in pairs}
 
 
-def _split(texts: list[str], words: Words) -> list[str] | dict[str, str]:
+def _split(texts: list[str], words: Words) -> list[str] | dict[str, str | None]:
     columns: list[str] = []
     separators: dict[str, str] = {}
     for text in texts:
@@ -178,12 +184,7 @@ def _split(texts: list[str], words: Words) -> list[str] | dict[str, str]:
         else:
             column, separator = syntax.assignment("--split", text, words.is_name)
             separators[column] = separator[1:-1] if syntax.is_quoted(separator) else _separator(separator)
-    if columns and separators:
-        raise InputError(
-            "Give --split a separator for every column or for none, as in "
-            f"split={separators | dict.fromkeys(columns, ',')}."
-        )
-    return separators or columns
+    return dict.fromkeys(columns) | separators if separators else columns
 
 
 def read_options(arguments: argparse.Namespace, words: Words) -> dict[str, Any]:

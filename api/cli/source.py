@@ -4,17 +4,18 @@ import os
 import shutil
 import sys
 import tempfile
+import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from crossbayes import datasets
 from crossbayes.cli import syntax
-from crossbayes.cli.reading import read_options
+from crossbayes.cli.reading import MixedMissing, Words, read_options
 from crossbayes.tables.errors import InputError, InputNotice, warn
 from crossbayes.tables.reading.files import opened, read_table
 from crossbayes.tables.table import Table
@@ -110,11 +111,27 @@ def _on_disk(source: str) -> Iterator[Path]:
         yield copy
 
 
+def _read(load: Callable[..., Table], options: dict[str, Any], words: Words) -> Table:
+    if isinstance(missing := options.get("missing"), MixedMissing):
+        # Only a first reading tells which columns are variables.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputNotice)
+            first = load(
+                **options | {"missing": [*missing.everywhere, *chain(*missing.by_variable.values())]}
+            )
+        split = options.get("split", ())  # the items of a split column are variables, but no columns
+        columns = [v for v in first.variables if not split or words.is_name(v)]
+        variables = [*split, *columns, *missing.by_variable]
+        options["missing"] = {v: missing.everywhere + missing.by_variable.get(v, []) for v in variables}
+    return load(**options)
+
+
 def source_table(arguments: Namespace) -> Table:
     """Read the table that a command is about."""
     source = arguments.source
     if not os.path.isfile(source) and source in datasets.names():
-        return datasets.load(source, **read_options(arguments, _DataSetWords(arguments)))
+        words: Words = _DataSetWords(arguments)
+        return _read(partial(datasets.load, source), read_options(arguments, words), words)
     if source != "-" and not os.path.exists(os.path.expanduser(source)):
         raise InputError(
             f"There is no file {source!r}, and no bundled data set of that name: "
@@ -122,4 +139,5 @@ def source_table(arguments: Namespace) -> Table:
         )
     with _on_disk(source) as path:
         sheet = _sheet(arguments, path)
-        return read_table(path, sheet=sheet, **read_options(arguments, _FileWords(arguments, path, sheet)))
+        words = _FileWords(arguments, path, sheet)
+        return _read(partial(read_table, path, sheet=sheet), read_options(arguments, words), words)

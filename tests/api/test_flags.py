@@ -159,6 +159,13 @@ def test_standard_input_is_read_as_the_file_is(capsys, monkeypatch):
     assert described(capsys, "-", *flags) == described(capsys, file, *flags)
 
 
+def test_missing_labels_for_all_variables_and_for_one(capsys):
+    rows = ["x,1", "x,1", "9,2", "?,1", "x,?", "x,9"]
+    Path("t.csv").write_text("id,a,b\n" + "".join(f"{i},{row}\n" for i, row in enumerate(rows, 1)))
+    printed = described(capsys, "t.csv", "--layout", "cases", "--missing", "?", "--missing", "b=9")
+    assert set(printed.split()[1:]) == {"x,1,2", "x,2,0", "9,1,0", "9,2,1"}
+
+
 def test_a_folder_of_parts(capsys):
     Path("parts").mkdir()
     for part in range(2):
