@@ -60,8 +60,8 @@ def doubt(name, text, remedies, **options):
 def _layouts():
     doubt(
         "cases without a header",
-        lines(*PAIRS),
-        {"header=False": cases(PAIRS), "header=True": cases(PAIRS[1:])},
+        lines("yes,c", *PAIRS),
+        {"header=False": cases([["yes", "c"], *PAIRS]), "header=True": cases(PAIRS)},
     )
     rows = [["own", "yes", 4], ["rent", "no", 2], ["own", "yes", 1], ["rent", "yes", 2], ["own", "no", 3]] * 3
     doubt(
