@@ -1,13 +1,10 @@
 """From the SOURCE of a command to its table."""
 
 import os
-import shutil
 import sys
-import tempfile
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
@@ -18,6 +15,7 @@ from crossbayes.cli import syntax
 from crossbayes.cli.reading import MixedMissing, Words, read_options
 from crossbayes.tables.errors import InputError, InputNotice, warn
 from crossbayes.tables.reading.files import opened, read_table
+from crossbayes.tables.reading.unpacking import plain_file, source_name
 from crossbayes.tables.table import Table
 
 
@@ -91,26 +89,6 @@ def _sheet(arguments: Namespace, path: Path) -> str | int | None:
     return int(text)
 
 
-@contextmanager
-def _on_disk(source: str) -> Iterator[Path]:
-    """Give a path that can be read twice, as standard input and other pipes cannot."""
-    path = Path(source).expanduser()
-    if source != "-" and not path.is_fifo():
-        yield path
-        return
-    if source == "-" and (sys.stdin is None or sys.stdin.isatty()):
-        raise InputError(
-            "'-' reads standard input, but nothing is piped in. Pipe a table in, or name a file."
-        )
-    with ExitStack() as stack:
-        stream = sys.stdin.buffer if source == "-" else stack.enter_context(path.open("rb"))
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        copy = folder / ("standard input" if source == "-" else path.name)
-        with copy.open("wb") as file:
-            shutil.copyfileobj(stream, file)
-        yield copy
-
-
 def _read(load: Callable[..., Table], options: dict[str, Any], words: Words) -> Table:
     if isinstance(missing := options.get("missing"), MixedMissing):
         # Only a first reading tells which columns are variables.
@@ -137,7 +115,16 @@ def source_table(arguments: Namespace) -> Table:
             f"There is no file {source!r}, and no bundled data set of that name: "
             f"{', '.join(datasets.names())}."
         )
-    with _on_disk(source) as path:
-        sheet = _sheet(arguments, path)
-        words = _FileWords(arguments, path, sheet)
-        return _read(partial(read_table, path, sheet=sheet), read_options(arguments, words), words)
+    if source == "-" and sys.stdin.isatty():
+        raise InputError(
+            "'-' reads standard input, but nothing is piped in. Pipe a table in, or name a file."
+        )
+    try:
+        with plain_file(source) as file:  # a pipe could not be opened twice
+            sheet = _sheet(arguments, file.path)
+            words = _FileWords(arguments, file.path, sheet)
+            table = _read(partial(read_table, file.path, sheet=sheet), read_options(arguments, words), words)
+    except OSError as error:
+        raise InputError(f"Cannot read {source}: {error.strerror or error}.") from error
+    table.name = source_name(source)
+    return table

@@ -75,19 +75,28 @@ def _layouts():
         lines("dose,better,same", *rows),
         {"layout='crosstab'": crossed(["better", "same"], rows), "layout='cases'": cases(rows)},
     )
-    text, (_, *rows) = shared("events_and_trials")
+    rows = [["drug", 12, 100], ["placebo", 25, 98]]
+    text = lines("arm,score,n", *rows)
     doubt(
         "events and trials",
         text,
         {
             "trials='n'": crossed(["yes", "no"], [[arm, k, int(n) - int(k)] for arm, k, n in rows]),
             "count='n'": counted(rows),
-            "layout='crosstab'": crossed(["events", "n"], rows),
+            "layout='crosstab'": crossed(["score", "n"], rows),
             "layout='cases'": cases(rows),
         },
     )
     text, rows = shared("baskets_ragged")
-    doubt("baskets", text, {"layout='baskets'": cases(ticked(rows, ["bread", "milk", "eggs", "jam"]))})
+    full = [row for row in rows[1:] if len(row) == len(rows[0]) and row != rows[0]]
+    doubt(
+        "baskets",
+        text,
+        {
+            "layout='baskets'": cases(ticked(rows, ["bread", "milk", "eggs", "jam"])),
+            "layout='cases'": cases(full),
+        },
+    )
     rows = [["N", "f", 12], ["", "m", 15], ["S", "f", 21], ["", "m", 30]]
     filled = [[region, *row[1:]] for region, row in zip("NNSS", rows, strict=True)]
     doubt(
@@ -97,8 +106,8 @@ def _layouts():
     )
     doubt(
         "an unknown separator",
-        lines("a~b", *map("~".join, PAIRS)),
-        {"sep='~'": cases(PAIRS), "variables=['a~b']": cases(["~".join(row)] for row in PAIRS)},
+        lines("x~y", *map("~".join, PAIRS)),
+        {"sep='~'": cases(PAIRS), "variables=['x~y']": cases(["~".join(row)] for row in PAIRS)},
     )
     doubt(
         "two header rows",
@@ -148,7 +157,7 @@ def _labels():
         {f"split={names[2:]}": cases([row[1], *own] for row, own in zip(rows, items, strict=True))},
         variables=names[1:],
     )
-    rows = [[f"{20.5 + k}", "ab"[k % 3 > 0]] for k in range(40)]
+    rows = [[20.5 + k // 2, "ab"[k % 3 > 0]] for k in range(40)]
     quartiles = Counter((k // 10, row[1]) for k, row in enumerate(rows))
     doubt(
         "a measurement",
