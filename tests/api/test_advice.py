@@ -76,14 +76,14 @@ def _layouts():
         {"layout='crosstab'": crossed(["better", "same"], rows), "layout='cases'": cases(rows)},
     )
     rows = [["drug", 12, 100], ["placebo", 25, 98]]
-    text = lines("arm,score,n", *rows)
+    text = lines("arm,better,n", *rows)
     doubt(
         "events and trials",
         text,
         {
             "trials='n'": crossed(["yes", "no"], [[arm, k, int(n) - int(k)] for arm, k, n in rows]),
             "count='n'": counted(rows),
-            "layout='crosstab'": crossed(["score", "n"], rows),
+            "layout='crosstab'": crossed(["better", "n"], rows),
             "layout='cases'": cases(rows),
         },
     )
@@ -94,7 +94,10 @@ def _layouts():
         text,
         {
             "layout='baskets'": cases(ticked(rows, ["bread", "milk", "eggs", "jam"])),
-            "layout='cases'": cases(full),
+            "layout='cases'": {
+                "header=True": cases(full),
+                "header=False": cases(r for r in rows if len(r) == 3),
+            },
         },
     )
     rows = [["N", "f", 12], ["", "m", 15], ["S", "f", 21], ["", "m", 30]]
@@ -132,6 +135,31 @@ def _counts():
     )
 
 
+def _crosstabs():
+    rows = [["N", "f", 12, 9], ["", "m", 15, 7], ["S", "f", 21, 4], ["", "m", 30, 11]]
+    doubt(
+        "merged row labels",
+        lines("region,sex,no,yes", *rows),
+        {"fill_down=False": crossed(["no", "yes"], rows[::2])},
+    )
+    rows = [["a", "x", 14], ["", "y", 25], ["b", "x", 31], ["b", "y", 17], ["c", "x", 12]]
+    filled = [[label, *row[1:]] for label, row in zip("aabbc", rows, strict=True)]
+    doubt(
+        "one blank label",
+        lines("group,answer,count", *rows),
+        {"fill_down=True": counted(filled), "fill_down=False": counted(row for row in rows if row[0])},
+    )
+    text, (_, *rows) = shared("cases_with_size_column")
+    doubt(
+        "a column named size",
+        text,
+        {"count='size'": counted(row[1:] for row in rows), "layout='cases'": cases(row[1:3] for row in rows)},
+        variables=["tenure", "car"],
+    )
+    rows = [["a", "x", 10.5], ["a", "y", 3.25], ["b", "x", 4.5], ["b", "y", 1.5]]
+    doubt("weights", lines("g,h,weight", *rows), {"layout='cases'": cases(rows)})
+
+
 def _labels():
     rows = [["Yes", "a"], *PAIRS]
     doubt("letter case", lines("x,y", *rows), {"fold_case=False": cases(rows)})
@@ -146,6 +174,19 @@ def _labels():
         lines("grade (1=low),size", *rows),
         {"missing={'grade (1=low)': [9]}": cases(row for row in rows if row[0] != 9)},
         layout="cases",
+    )
+    text, (_, *rows) = shared("votes_16_yes_no_question_mark")
+    doubt("too large for its missing labels", text, {"missing=['?']": cases(r for r in rows if "?" not in r)})
+    rows = [[25, "a"], [61, "b"], ["refused", "a"], [33, "b"], [70, "b"]] * 3
+    doubt(
+        "a word among numbers to cut",
+        lines("age,arm", *rows),
+        {
+            "missing=['refused']": counted(
+                [["under 50", "a", 3], ["under 50", "b", 3], ["50 or more", "b", 6]]
+            )
+        },
+        bins={"age": [50]},
     )
     text, (_, *rows) = shared("checkboxes_one_or_blank")
     doubt("tick boxes", text, {"ticks=False": cases(row[1:] for row in rows if all(row))})
@@ -166,7 +207,7 @@ def _labels():
     )
 
 
-for define in (_layouts, _counts, _labels):
+for define in (_layouts, _crosstabs, _counts, _labels):
     define()
 
 
@@ -195,10 +236,7 @@ def flags(options):
     return " ".join(itertools.starmap(as_flags, options.items()))
 
 
-@pytest.mark.parametrize("name", DOUBTS)
-def test_each_remedy_gives_the_table_that_it_describes(name, capsys):
-    text, options, expected = DOUBTS[name]
-    Path("t.csv").write_text(text, encoding="utf-8")
+def follow_advice(options, expected, capsys):
     try:
         message = " ".join(read(**options).notices)
     except cb.InputError as error:
@@ -209,15 +247,17 @@ def test_each_remedy_gives_the_table_that_it_describes(name, capsys):
     assert remedies, message
     assert set(remedies) <= set(expected), message
     for words, remedy in remedies.items():
+        assert flags(remedy) in told
+        assert words not in told
+        if type(expected[words]) is dict:  # the remedy leads to a second question
+            follow_advice(options | remedy, expected[words], capsys)
+            continue
         table = read(**options | remedy)
         cells = {tuple(labels): n for *labels, n in table.to_frame().itertuples(index=False) if n}
         # A list holds the counts alone, where the reader makes up the labels.
         assert (sorted(cells.values()) if isinstance(expected[words], list) else cells) == expected[words], (
             words
         )
-
-        assert flags(remedy) in told
-        assert words not in told
         assert (
             run(["describe", "t.csv", *shlex.split(f"{flags(options)} {flags(remedy)}"), "--format", "csv"])
             == 0
@@ -225,3 +265,10 @@ def test_each_remedy_gives_the_table_that_it_describes(name, capsys):
         assert list(csv.reader(io.StringIO(capsys.readouterr().out.replace("'", ""))))[1:] == (
             table.to_frame().astype(str).to_numpy().tolist()
         )
+
+
+@pytest.mark.parametrize("name", DOUBTS)
+def test_each_remedy_gives_the_table_that_it_describes(name, capsys):
+    text, options, expected = DOUBTS[name]
+    Path("t.csv").write_text(text, encoding="utf-8")
+    follow_advice(options, expected, capsys)

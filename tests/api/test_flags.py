@@ -5,6 +5,7 @@ import io
 import shlex
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -39,8 +40,8 @@ def parsed(line):
 def options(monkeypatch):
     """Give the options with which some flags would have an awkwardly named file read."""
     pd.MultiIndex.from_product(LEVELS.values(), names=LEVELS).to_frame().to_csv("t.csv", index=False)
-    monkeypatch.setattr(source, "read_table", lambda path, sheet, **options: options)
-    return lambda flags: source.source_table(parsed(f"describe t.csv {flags}"))
+    monkeypatch.setattr(source, "read_table", lambda path, sheet, **options: SimpleNamespace(options=options))
+    return lambda flags: source.source_table(parsed(f"describe t.csv {flags}")).options
 
 
 def test_each_option_of_read_table_has_a_flag(options):
