@@ -65,6 +65,8 @@ def _values(option: str, value: Any) -> Iterator[str]:
         yield str(value).lower()
     elif option in _VERBATIM:
         yield "tab" if value == "\t" else str(value)
+    elif option == "header" and isinstance(value, list) and len(value) == 1:
+        yield f"{value[0]}-{value[0]}"  # a bare number says only where the header starts
     elif isinstance(value, dict):
         pairs = [_item(key, ",=") + _assigned(option, each) for key, each in value.items()]
         yield from [",".join(pairs)] if option == "structural_zeros" else pairs

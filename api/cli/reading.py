@@ -5,6 +5,7 @@ Names stay as typed until the source is open, since only its columns tell where 
 
 import argparse
 import difflib
+import re
 from typing import Any, NamedTuple, Protocol
 
 from crossbayes import datasets
@@ -44,6 +45,8 @@ def _truth(text: str) -> bool:
 
 
 def _header(text: str) -> bool | int | list[int]:
+    if span := re.fullmatch(r"(\d{1,3})-(\d{1,3})", text):
+        return list(range(int(span[1]), int(span[2]) + 1))
     rows = [row.strip() for row in text.split(",")]
     if all(map(str.isdecimal, rows)):
         return list(map(int, rows)) if len(rows) > 1 else int(text)
@@ -87,7 +90,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     ):
         add(flag, type=_truth, metavar="true|false", help=about)
     add("--thousands", metavar="CHAR", help="the thousands separator in the counts")
-    add("--header", type=_header, metavar="true|false|1,2", help="whether there is a header, or its rows")
+    add(
+        "--header",
+        type=_header,
+        metavar="true|false|2|1,2|1-3",
+        help="whether there is a header, or its rows",
+    )
     add("--sep", type=_separator, metavar="CHAR|tab", help="the column separator")
     add("--encoding", help="such as utf-8 or cp1252")
     add("--sheet", metavar="NAME|N", help="the worksheet's name, or its position counting from 0")

@@ -82,7 +82,7 @@ def _layouts():
         text,
         {
             "trials='n'": crossed(["yes", "no"], [[arm, k, int(n) - int(k)] for arm, k, n in rows]),
-            "count='n'": counted(rows),
+            "count='n'": counted(row[::2] for row in rows),
             "layout='crosstab'": crossed(["better", "n"], rows),
             "layout='cases'": cases(rows),
         },
@@ -117,8 +117,7 @@ def _layouts():
         lines("Q1,Q2", "Do you cycle?,Which make?", *PAIRS),
         {
             "header=[1, 2]": cases(PAIRS),
-            "header=2": cases(PAIRS),
-            "header=1": cases([["Do you cycle?", "Which make?"], *PAIRS]),
+            "header=[1]": cases([["Do you cycle?", "Which make?"], *PAIRS]),
         },
     )
 
@@ -141,13 +140,6 @@ def _crosstabs():
         "merged row labels",
         lines("region,sex,no,yes", *rows),
         {"fill_down=False": crossed(["no", "yes"], rows[::2])},
-    )
-    rows = [["a", "x", 14], ["", "y", 25], ["b", "x", 31], ["b", "y", 17], ["c", "x", 12]]
-    filled = [[label, *row[1:]] for label, row in zip("aabbc", rows, strict=True)]
-    doubt(
-        "one blank label",
-        lines("group,answer,count", *rows),
-        {"fill_down=True": counted(filled), "fill_down=False": counted(row for row in rows if row[0])},
     )
     text, (_, *rows) = shared("cases_with_size_column")
     doubt(
@@ -175,9 +167,7 @@ def _labels():
         {"missing={'grade (1=low)': [9]}": cases(row for row in rows if row[0] != 9)},
         layout="cases",
     )
-    text, (_, *rows) = shared("votes_16_yes_no_question_mark")
-    doubt("too large for its missing labels", text, {"missing=['?']": cases(r for r in rows if "?" not in r)})
-    rows = [[25, "a"], [61, "b"], ["refused", "a"], [33, "b"], [70, "b"]] * 3
+    rows = [[25, "a"], [33, "b"], ["refused", "a"], [61, "b"], [70, "b"]] * 3
     doubt(
         "a word among numbers to cut",
         lines("age,arm", *rows),

@@ -84,6 +84,9 @@ VALUES = [
     ),
     ("""--structural-zeros '"age=a,b"'""", {"structural_zeros": [{"age": "a,b"}]}),
     ("--header 1,2 --layout baskets", {"header": [1, 2], "layout": "baskets"}),
+    ("--header 1-3", {"header": [1, 2, 3]}),
+    ("--header 2-2", {"header": [2]}),
+    ("--header 2", {"header": 2}),
     ("--sep tab --thousands ''", {"sep": "\t", "thousands": ""}),
 ]
 
