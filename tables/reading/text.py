@@ -224,7 +224,9 @@ def text_sheet(
     sheet, start = grid_sheet(rows, header, layout, notices)
     sheet.separator = sep
     if len(rows) == HEAD_ROWS:
-        all_ticks = all(map(is_tick_column, sheet.names, sheet.head))
+        columns = zip(sheet.names, sheet.head, strict=True)
+        ticks = [is_tick_column(name, column) for name, column in columns if name or any(column)]
+        all_ticks = len(ticks) > 1 and all(ticks)
         stream = Stream(path, encoding, sep, lines_above[start], len(sheet.names), all_ticks)
         _stream_rest(sheet, stream, sum(not "".join(row).strip() for row in rows[:start]))
     return sheet
