@@ -91,11 +91,16 @@ def _one_way(lines: list[str]) -> Grid | None:
 
 def _label_starts(names: str, body: list[str]) -> list[int]:
     """Find the columns of left-aligned labels from the line of their names."""
-    first = {start for start, _ in _words(body[0])}
+
+    def opens_label(line: str, start: int) -> bool:
+        """An outer label is never printed without the inner ones."""
+        return (
+            line[start - 1 : start + 1].strip() == line[start : start + 1] != ""
+            or not line[: start + 1].strip()
+        )
+
     return [
-        start
-        for start, _ in _words(names)
-        if not start or (start in first and all(line[start - 1 : start] in " " for line in body))
+        start for start, _ in _words(names) if not start or all(opens_label(line, start) for line in body)
     ]
 
 
@@ -113,6 +118,11 @@ def _stacked(lines: list[str]) -> Grid | None:
     starts, end = _label_starts(names, body), max(len(names), _labels_end(body, edges[0]))
     rows = [_cut(line, [*starts, end, *edges]) for line in body]
     stack = [_heading(line, end, edges) for line in headings]
+    if len(headings) > 1 and all(line[0] != " " for line in headings):
+        # pandas sets the names in one column, perhaps only a space away from the labels.
+        gaps = (at for at in range(end, edges[0]) if all(line[at : at + 1] == " " for line in headings))
+        names_end = next(gaps, end)
+        stack = [_spread(_cut(line, [0, names_end, *edges])) for line in headings]
     variables = _cut(names, [*starts, end])
     if not all(stack[-1][1:]):
         return None
@@ -131,10 +141,14 @@ def _heading(line: str, labels_end: int, edges: list[int]) -> list[str]:
     name = ""
     if start <= labels_end + 1 and len(left.split()) > 1:
         name = left.strip().partition("  " if "  " in left.strip() else " ")[0]
-    labels = _cut(line, [start + len(name), *edges])
-    for j in range(1, len(labels)):
-        labels[j] = labels[j] or labels[j - 1]
-    return [name, *labels]
+    return _spread([name, *_cut(line, [start + len(name), *edges])])
+
+
+def _spread(heading: list[str]) -> list[str]:
+    """Repeat each label over the columns that it spans."""
+    for j in range(2, len(heading)):
+        heading[j] = heading[j] or heading[j - 1]
+    return heading
 
 
 def _series(lines: list[str], name: str) -> Grid | None:
@@ -163,6 +177,9 @@ def _columns(header: str, body: list[str], left_aligned: bool) -> list[Span]:
     def cells(k: int) -> list[str]:
         return [cell for line in body if (cell := line[slice(*spans[k])].strip())]
 
+    def indented(k: int) -> bool:
+        return any(re.match(r" +\S", line[slice(*spans[k])]) for line in [header, *body])
+
     def gap(k: int) -> float:
         return spans[k + 1][0] - spans[k][1] if k + 1 < len(spans) else float("inf")
 
@@ -174,7 +191,8 @@ def _columns(header: str, body: list[str], left_aligned: bool) -> list[Span]:
         before, after = gap(k - 1), gap(k)
         leftwards = before < after
         if before == after and cells(k):
-            leftwards = not _numbers(cells(k - 1)) and (left_aligned or _numbers(cells(k + 1)))
+            flush_left = left_aligned and not (indented(k - 1) or indented(k + 1))
+            leftwards = not _numbers(cells(k - 1)) and (flush_left or _numbers(cells(k + 1)))
         k -= leftwards
         spans[k : k + 2] = [(spans[k][0], spans[k + 1][1])]
         k = max(k, 1)
@@ -189,6 +207,12 @@ def _frame(lines: list[str]) -> Grid | None:
     if not body:
         return None
     spans = _columns(header, body, is_tibble or header[0] != " ")
+    corner, *row_names = (line[slice(*spans[0])].strip() for line in [header, *body])
+    if not corner and len(set(row_names) - {""}) < len(body):
+        # Row names are distinct, so these are the first words of right-aligned labels.
+        if len(spans) < 2 or spans[1][0] - spans[0][1] > 1:
+            return None
+        spans[:2] = [(spans[0][0], spans[1][1])]
     rows = [[line[slice(*span)].strip() for span in spans] for line in [header, *body]]
     if len(spans) < 2 or any("  " in cell for row in rows for cell in row):
         return None

@@ -171,7 +171,8 @@ def _retabled(table: Table, reading: Reading) -> Table:
     reading.totals = False
     reading.homologous = reading.homologous or table.homologous
     labels = table.to_frame()[list(table.variables)].astype(object)
-    changed = labelled_table(labels, table.values.ravel(), table.levels, reading)
+    levels = {name: list(found) for name, found in table.levels.items()}
+    changed = labelled_table(labels, table.values.ravel(), levels, reading)
     zeros = ~changed.admissible
     if not table.admissible.all():
         old_zeros = xr.DataArray(~table.admissible, table.counts.coords)

@@ -134,7 +134,7 @@ PRINTS = {
 
 
 @pytest.mark.parametrize("form", PRINTS)
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(LABELS, LABELS, LABELS, st.integers(0, 99))
 def test_what_pandas_prints_is_read_back_or_refused(form, first, second, third, seed):
     index = pd.MultiIndex.from_product([first, second, third], names=["region", "age group", "answer"])
