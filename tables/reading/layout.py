@@ -92,6 +92,8 @@ def _is_crosstab(columns: Columns, has_total: bool) -> bool:
     if heads == set(columns.values[labels[0]]) or has_total:
         return True
     refuse_arms(columns, counted)
+    if _has_percentages(columns, body, counted):
+        return True
     measured = [j for j in counted if columns.fractional(j) or columns.has_measure_name(j)]
     sized = any(columns.names[j].casefold() in ("n", "frequency", "size", "len") for j in counted)
     if measured and (sized or columns.asked or columns.n_rows > MANY_ROWS):
@@ -111,12 +113,20 @@ def _is_crosstab(columns: Columns, has_total: bool) -> bool:
     )
 
 
+def _has_percentages(columns: Columns, body: list[int], counted: list[int]) -> bool:
+    """Say whether every count has a percentage, in its cell or beside it. No case has that."""
+    within = all(columns.values[j][0].endswith("%)") for j in counted)
+    return within or (len(body) == 2 * len(counted) and all(map(columns.whole, counted)))
+
+
 def _is_plain_crosstab(columns: Columns, labels: list[int], counted: list[int]) -> bool:
     """Say whether nothing hints at a few cases with measurements, or at counts with something beside them."""
     if any(map(columns.has_measure_name, counted)) or any(map(columns.numeric, labels[1:])):
         return False
     wholes = [j for j in counted if is_named_like_trials(columns, j) and not is_total(columns.names[j])]
-    if not columns.has("y") and any(columns.largest([j]) == columns.largest(counted) for j in wholes):
+    if not columns.has("y") and (
+        columns.has("n") or any(columns.largest([j]) == columns.largest(counted) for j in wholes)
+    ):
         return False
     first = columns.integers(labels[0])
     if len(first) > 2 and max(first) > LARGEST_CODE and sorted(first) not in (first, first[::-1]):

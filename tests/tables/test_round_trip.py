@@ -1,6 +1,5 @@
 """A table written in any layout is read back as itself, or refused. It is never read as another."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -152,6 +151,14 @@ WRITERS = {
     "r print": r_print,
     "r write.table": r_write_table,
 }
+REMEDIES = {
+    "cases": ("layout", "cases"),
+    "numbered cases": ("layout", "cases"),
+    "two header rows": ("header", [1, 2]),
+    "three header rows": ("header", [1, 2, 3]),
+    "counts called n": ("count", "n"),
+    "counts called people": ("count", "people"),
+}
 
 
 def by_cell(table):
@@ -174,12 +181,16 @@ def test_a_table_comes_back_as_itself_or_is_refused(layout):
         path = Path("table.txt" if layout.startswith("r ") else "table.csv")
         path.write_text(WRITERS[layout](cells), encoding="utf-8")
         try:
-            with warnings.catch_warnings(action="ignore", category=cb.InputNotice):
-                table = cb.read_table(path)
-        except cb.InputError:
+            table = cb.read_table(path)
+        except cb.InputError as refusal:
             were_read.append(False)
-            return
-        were_read.append(True)
+            # Of the remedies named, the one that is true of this file must give the table.
+            option, value = REMEDIES.get(layout, ("layout", "crosstab"))
+            if f"{option}={value!r}" not in str(refusal):
+                return
+            table = cb.read_table(path, **{option: value})
+        else:
+            were_read.append(True)
         assert by_cell(table) == cells[cells > 0].to_dict(), path.read_text(encoding="utf-8")[:600]
 
     round_trip()
