@@ -189,7 +189,8 @@ def _is_outline(rows: Rows, width: int) -> bool:
     headings = [row[0] for row in body if not any(row[width:])]
     inner = {row[0] for row in body if any(row[width:])}
     headed = not any(body[0][width:]) and len(set(headings) - inner) == len(headings) > 1
-    gaps = any(not text or text in DASHES for row in body if any(row[width:]) for text in row[width:])
+    counted = [row[width:] for row in body if any(row[width:]) and not _is_sum(row[0])]
+    gaps = any(not text or text in DASHES for cells in counted for text in cells)
     plain = all(header[width:]) and "\\" not in header[width - 1] and _looks_counted(body, width)
     return plain and (headed or (gaps and is_total(header[-1]) and len(header) > width + 2))
 

@@ -181,9 +181,10 @@ def _stack(rows: Rows, filled: list[int], top: int, *, may_ask: bool) -> list[in
     stack, later = [top], [i for i in filled if i > top]
     while len(later) > 1 and len(stack) < 5:
         row, below = rows[later[0]], [rows[i] for i in later[1:]]
-        # A third header row may share words with the second, which says nothing about the data.
-        if len(below) > _TELLING_ROWS and any(cell.startswith('{"') for cell in below[0]):
-            below = below[1:]
+        # Qualtrics ends its header with a row of import ids, so whatever stands above that is header.
+        if len(below) > 1 and any(cell.casefold().startswith('{"importid":') for cell in below[0]):
+            stack.append(later.pop(0))
+            continue
         if row == rows[top] and _reads_as_data(row, below):
             break
         if not _continues(rows[stack[-1]], row, below):

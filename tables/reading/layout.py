@@ -23,6 +23,7 @@ from crossbayes.tables.reading.trials import (
     stated_events,
 )
 
+_FEW_ROWS = 5
 _TELLING_ROWS = 10  # with this many cases, text that never recurs is no variable
 
 
@@ -100,7 +101,8 @@ def _is_crosstab(columns: Columns, has_total: bool) -> bool:
         return False
     small = columns.largest(counted) <= LARGEST_CODE and all(map(columns.numeric, counted))
     if columns.is_id(labels[0]):
-        if columns.names[labels[0]] or small or columns.n_rows > MANY_ROWS:
+        tiny = columns.n_rows <= _FEW_ROWS and columns.largest(counted) > 2
+        if columns.names[labels[0]] or (small and not tiny) or columns.n_rows > MANY_ROWS:
             return False
     elif columns.n_rows > max(MANY_ROWS, 3 * len(body)) and small:
         return False
@@ -236,7 +238,9 @@ def _describing_cells(columns: Columns, others: list[int]) -> list[int]:
     cells = columns.categories(others)
     after = [j for j in others if j > max(cells, default=0) and j not in columns.binned]
     # In a few rows, whole numbers that do not recur may still be levels.
-    telling = columns.n_rows >= _TELLING_ROWS or columns.reading.count is not None
+    telling = columns.n_rows >= _TELLING_ROWS or (
+        columns.reading.count and columns.largest(after) > LARGEST_CODE
+    )
     found = [j for j in after if columns.is_measurement(j) and (telling or columns.fractional(j))]
     return found if columns.unique(cells) else []
 
