@@ -3,7 +3,7 @@
 import re
 
 from crossbayes.tables.errors import InputError, listing
-from crossbayes.tables.reading.evidence import LARGEST_CODE, Columns
+from crossbayes.tables.reading.evidence import Columns
 
 _TRIALS_NAME = re.compile(
     r"n|(n[ _.]?)?(totals?|trials?|tot)|total[ _.].*|attempts|tested|(n[ _.])?at[ _.]risk|sample[ _.]?size"
@@ -103,12 +103,8 @@ def events_and_trials(columns: Columns) -> tuple[int, int] | None:
             continue
         if len(parts) > 1 and columns.has("yes") and columns.has("no"):
             continue  # a crosstab, whose total is checked later
-        if (
-            len(events) == 1
-            and len(parts) == 1
-            and sure
-            and (columns.unique(labels) or columns.largest(events) > LARGEST_CODE)
-        ):
+        # Where rows share a cell they may be people, each with a score out of a total.
+        if len(events) == len(parts) == 1 and sure and columns.unique(columns.categories(labels)):
             return events[0], trials
         # Where the events are not asked for, reading n as the counts gives the same table either way.
         counts_serve = (

@@ -161,3 +161,9 @@ def test_a_few_cases_with_measurements_are_no_crosstab():
 def test_totals_in_a_column_that_is_not_asked_for_are_still_dropped():
     text = "a,b,count\nx,p,12\nx,q,30\nx,Total,42\ny,p,4\ny,q,9\ny,Total,13\n"
     assert read(text, variables=["a"]).values.tolist() == [42, 13]
+
+
+def test_people_with_a_score_out_of_a_total_are_a_question():
+    text = diners().assign(correct=np.arange(120) % 19, total=20).to_csv()
+    assert {("trials", "total"), ("layout", "cases")} <= advice(text, variables=["sex", "day"])
+    assert read(text, variables=["sex", "day"], trials="total").n == 120 * 20
