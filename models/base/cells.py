@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, xlogy
 
+from crossbayes.models.base.partial import Partial
 from crossbayes.tables.errors import InputError
+from crossbayes.tables.incomplete import Incomplete, shared_out
 from crossbayes.tables.labels import join_labels
 from crossbayes.tables.table import Table
 
 
 class Cells:
-    """What a likelihood sees: one multinomial for each combination of the ``given`` variables."""
+    """What a likelihood sees: one multinomial for each combination of the ``given`` variables.
+
+    ``counts`` and ``totals`` are of the fully answered cases, and ``partial`` has the others. Under a survey
+    ``design`` all are weighted to add up to the table's effective n, and so are not whole numbers.
+    """
 
     def __init__(self, table: Table, given: Any = None) -> None:
         self.table = table
@@ -24,12 +30,15 @@ class Cells:
                 "given= fixes every variable, which leaves nothing to model. Leave at least one free."
             )
         self.index = np.flatnonzero(table.admissible)
-        self.counts = table.values.ravel()[self.index]
+        self.design = table.design
+        complete, incomplete = table.effective_counts()
+        self.counts = complete.ravel()[self.index]
         self.groups = np.zeros(len(self.index), dtype=np.int64)
         if self.given:
             self.groups = np.unique(self.codes[self.given_axes], axis=1, return_inverse=True)[1].ravel()
         self.members = [np.flatnonzero(self.groups == group) for group in range(self.groups.max() + 1)]
         self.totals = np.array([self.counts[members].sum() for members in self.members])
+        self.partial = Partial.of(table, incomplete, self.given_axes, self.groups)
         if len(self.index) == len(self.members):
             raise InputError(
                 "Only one cell can occur, so there is nothing to model. Add a variable that varies."
@@ -62,13 +71,49 @@ class Cells:
         ]
 
     @property
+    def is_plain(self) -> bool:
+        """Whether ``counts`` are all there is: whole numbers of independent, fully answered cases."""
+        return self.design is None and self.partial is None
+
+    @property
+    def all_totals(self) -> np.ndarray:
+        """Each group's total, with its partly answered cases."""
+        if self.partial is None:
+            return self.totals
+        return self.totals + np.bincount(self.partial.groups, self.partial.counts, len(self.totals))
+
+    @property
     def sizes(self) -> np.ndarray:
-        """The total of each cell's group."""
-        return self.totals[self.groups]
+        """The total of each cell's group, with its partly answered cases."""
+        return self.all_totals[self.groups]
+
+    @property
+    def completed(self) -> np.ndarray:
+        """The counts, with the partly answered cases shared out as the table alone makes likeliest."""
+        if self.partial is None:
+            return self.counts
+        shares = self.table.shares.ravel()[self.index]
+        return self.counts + shared_out(self.partial.members, self.partial.counts, shares)
+
+    @property
+    def answer_counts(self) -> np.ndarray:
+        """The count of each way to answer: the cells, and then the partial patterns."""
+        return self.counts if self.partial is None else np.r_[self.counts, self.partial.counts]
+
+    def answer_probabilities(self, probabilities: np.ndarray) -> np.ndarray:
+        """Give the probability of each of `answer_counts`, along the last axis."""
+        if self.partial is None:
+            return probabilities
+        return np.concatenate([probabilities, self.partial.probabilities(probabilities)], axis=-1)
 
     @property
     def log_coefficient(self) -> float:
-        """The log of the number of orders in which the cases could have come."""
+        """The log of the number of orders in which the cases could have come.
+
+        Who skips which question is not modelled, so partly answered cases are taken in a fixed order.
+        """
+        if self.partial is not None:
+            return 0.0
         return float(gammaln(self.totals + 1.0).sum() - gammaln(self.counts + 1.0).sum())
 
     def normalised(self, weights: np.ndarray) -> np.ndarray:
@@ -85,13 +130,18 @@ class Cells:
 
     def log_likelihood(self, probabilities: np.ndarray) -> np.ndarray:
         """Give the log probability of the whole table under each row of probabilities."""
-        return self.log_coefficient + xlogy(self.counts, probabilities).sum(axis=-1)
+        return self.log_coefficient + xlogy(self.answer_counts, self.answer_probabilities(probabilities)).sum(axis=-1)
 
-    def simulate(self, probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Draw one table, with the observed totals, for each row of probabilities."""
-        counts, probabilities = np.empty(probabilities.shape, dtype=np.int64), self.normalised(probabilities)
-        for members, total in zip(self.members, self.totals, strict=True):
-            counts[..., members] = rng.multinomial(total, probabilities[..., members])
+    def simulate(
+        self, probabilities: np.ndarray, rng: np.random.Generator, totals: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Draw one table for each row of probabilities, with the totals of ``counts`` or with others."""
+        counts = np.empty(probabilities.shape, dtype=np.int64 if self.design is None else float)
+        probabilities = self.normalised(probabilities)
+        for members, total in zip(self.members, self.totals if totals is None else totals, strict=True):
+            whole = math.ceil(total - 1e-9)
+            drawn = rng.multinomial(whole, probabilities[..., members])
+            counts[..., members] = drawn if self.design is None else drawn * total / max(whole, 1)
         return counts
 
     def spread(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
@@ -102,10 +152,10 @@ class Cells:
         full[..., self.index] = values
         return full.reshape(*values.shape[:-1], *self.table.shape)
 
-    def with_counts(self, counts: np.ndarray) -> "Cells":
-        """Give the same cells with other counts."""
-        table = self.table
-        return Cells(table.derive(self.spread(counts), table.levels, table.admissible), self.given)
+    def with_counts(self, counts: np.ndarray, incomplete: Incomplete | None = None) -> "Cells":
+        """Give the same cells with other counts, of a simple random sample."""
+        table = self.table.derive(self.spread(counts), self.table.levels, self.table.admissible, incomplete)
+        return Cells(table, self.given)
 
     def positions_in(self, other: "Cells", *, same_counts: bool = True) -> np.ndarray | None:
         """Find each of these cells among another's by its labels; None if the tables differ."""
@@ -120,12 +170,32 @@ class Cells:
         same = (
             len(self) == len(other)
             and (found >= 0).all()
-            and (not same_counts or np.array_equal(self.counts, other.counts[found]))
+            and (not same_counts or self.answers_in(other, found) is not None)
         )
         return found if same else None
 
+    def answers_in(self, other: "Cells", positions: np.ndarray) -> np.ndarray | None:
+        """Extend the cells' ``positions`` among another's to all `answer_counts`; None if those differ."""
+        if len(self.answer_counts) != len(other.answer_counts):
+            return None
+        if self.partial is not None and other.partial is not None:
+            # A pattern is known by the sum of random numbers over its cells.
+            probe = np.random.default_rng(0).random(len(other))
+            mine, theirs = self.partial.members @ probe[positions], other.partial.members @ probe
+            found = np.argsort(theirs)[np.argsort(np.argsort(mine))]
+            if not np.allclose(mine, theirs[found]):
+                return None
+            positions = np.r_[positions, len(other) + found]
+        same = np.allclose(self.answer_counts, other.answer_counts[positions], 1e-9 * (not self.is_plain), 0)
+        return positions if same else None
+
     def sampling_plan(self) -> str:
         """Say what the likelihood holds fixed."""
+        plan = "one multinomial, given the total"
         if self.given:
-            return f"one multinomial for each level of {', '.join(self.given)}, whose totals are fixed"
-        return "one multinomial, given the total"
+            plan = f"one multinomial for each level of {', '.join(self.given)}, whose totals are fixed"
+        if self.partial is not None:
+            plan += "; a partly answered case counts for the cells that agree with it (missing at random)"
+        if self.design is not None:
+            plan += f"; weighted, to an effective n of {self.table.effective_n:,.0f}"
+        return plan

@@ -44,6 +44,7 @@ class Engine:
     samplers: tuple[str, ...] = ("nuts", "pymc")
     cell_dim = "cell"
     mirrors: Sequence[Sequence[str]] = ()
+    matches_design = False
 
     def __init__(self, cells: Cells, build: "Callable[[], pm.Model]", probability_name: str = "p") -> None:
         self.cells, self._build, self.probability_name = cells, build, probability_name
@@ -123,6 +124,10 @@ class Engine:
             },
             {"mode": [str(k + 1) for k in range(len(modes.shares))], self.cell_dim: self.cell_labels},
         )
+
+    def to_design(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        """Give the sampled variables the spread of the survey's design, in an engine that `matches_design`."""
+        raise NotImplementedError
 
     def derived(self, draws: Draws, rng: np.random.Generator) -> Draws:
         """Give the further variables that the posterior and the prior hold."""
@@ -206,7 +211,20 @@ class KernelEngine(Engine, ABC):
     """An engine that compiles nothing and imports no PyMC, unless ``sampler="pymc"`` asks for the graph.
 
     It overrides the methods of `Engine` with ones in NumPy, and the tests hold each to the PyMC model.
+    The graph also runs for partly answered cases, unless the kernel says that it covers them.
     """
+
+    covers_partial = False
+
+    def needs_graph(self, sampler: str) -> bool:
+        """Say whether the PyMC model must do the work."""
+        if self.cells.partial is None or self.covers_partial:
+            return sampler == "pymc"
+        if sampler not in Engine.samplers:
+            raise InputError(
+                f"sampler={sampler!r} cannot use partly answered cases. Leave sampler= out, for NUTS."
+            )
+        return True
 
     @property
     @abstractmethod
@@ -218,7 +236,7 @@ class KernelEngine(Engine, ABC):
         """Draw the parameters."""
 
     def sample(self, settings: Settings, run: Run) -> Sample:
-        if settings.sampler == "pymc":
+        if self.needs_graph(settings.sampler):
             return self._sample_graph(settings, run, self.parameters, self._known_modes(run))
         return self._sample_kernel(settings, run)
 

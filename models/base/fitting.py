@@ -9,7 +9,7 @@ from crossbayes.inference.metropolis import TARGET_ACCEPT
 from crossbayes.inference.parallel import core_count, serial_blas
 from crossbayes.inference.seeds import stream
 from crossbayes.inference.settings import Run, Settings
-from crossbayes.models.base.engine import MAX_VALUES, Engine
+from crossbayes.models.base.engine import MAX_VALUES, Engine, KernelEngine
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.record import Record
 from crossbayes.tables.errors import InputError, one_of, real_number, whole_number
@@ -37,7 +37,7 @@ def _settings(
 ) -> Settings:
     draws, chains = whole_number("draws", draws, 8), whole_number("chains", chains, 1)
     usual_tune, usual_thin, usual_accept = engine.defaults(sampler)
-    if sampler == "pymc":
+    if isinstance(engine, KernelEngine) and engine.needs_graph(sampler) or sampler == "pymc":
         usual_tune, usual_accept = 1000, max(0.9, usual_accept)
     accept = TARGET_ACCEPT.get(sampler, usual_accept) if target_accept is None else target_accept
     settings = Settings(
@@ -66,7 +66,11 @@ def _settings(
 def _fit_once(model: "Model", engine: Engine, settings: Settings, run: Run) -> Fit:
     with serial_blas():
         sample = engine.sample(settings, run)
-        draws = sample.draws | engine.derived(sample.draws, stream(run.seed, "derived"))
+        draws = sample.draws
+        if engine.cells.design is not None and engine.matches_design:
+            sample.groups["pseudo_posterior"] = engine.dataset(draws, settings.chains)
+            draws = draws | engine.to_design(draws, stream(run.seed, "design"))
+        draws = draws | engine.derived(draws, stream(run.seed, "derived"))
         draws |= engine.for_pymc(draws, stream(run.seed, "for pymc"))
         groups = {"posterior": engine.dataset(draws, settings.chains)}
         if stats := {name: values.ravel() for name, values in sample.stats.items()}:

@@ -1,5 +1,6 @@
 """The one place where a PyMC model observes its table."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,27 +9,35 @@ import pytensor.tensor as pt
 from pymc.printing import str_for_dist
 from pytensor.tensor import TensorVariable
 
-from crossbayes.inference.bridge.graph import check_model
+from crossbayes.inference.bridge.graph import check_model, mark
 from crossbayes.inference.bridge.interpreting import interpret
 from crossbayes.models.base.cells import Cells
 from crossbayes.tables.errors import InputError
 from crossbayes.tables.labels import unused_name
 
 _RECORD = "crossbayes_observation"
+_MAX_DENSE = 20_000
 
 
 @dataclass(frozen=True)
 class Observation:
-    """The cells that a model observes, their probabilities within each group, and the observed variables."""
+    """The cells that a model observes, and their probabilities within each group.
+
+    ``variables`` observe whole counts of complete cases. ``potentials`` hold the rest of the likelihood.
+    """
 
     cells: Cells
     probabilities: TensorVariable
     variables: list[TensorVariable]
+    potentials: list[TensorVariable]
 
     def log_likelihood(self) -> TensorVariable:
-        """Give the log probability of the cases in a fixed order. It compiles faster than multinomials do."""
-        counts = self.cells.counts.astype(float)
-        return pt.dot(counts, pt.log(self.probabilities + (counts == 0).astype(float)))
+        """Give that of ``variables``, for cases in a fixed order. It compiles faster than multinomials do."""
+        return _log_likelihood(self.cells.counts, self.probabilities) if self.variables else pt.constant(0.0)
+
+
+def _log_likelihood(counts: np.ndarray, probabilities: TensorVariable) -> TensorVariable:
+    return pt.dot(counts.astype(float), pt.log(probabilities + (counts == 0).astype(float)))
 
 
 def observation(model: pm.Model) -> Observation | None:
@@ -47,8 +56,26 @@ def observe(probabilities: TensorVariable, cells: Cells, dim: str = "cell") -> N
     """Add the counts to the model in context: ``counts``, or ``counts_0``, … when margins are fixed."""
     model = pm.modelcontext(None)
     before = len(model.observed_RVs)
-    _multinomials(probabilities, cells, dim)
-    setattr(model, _RECORD, Observation(cells, probabilities, model.observed_RVs[before:]))
+    if cells.design is None:
+        _multinomials(probabilities, cells, dim)
+    potentials = observe_the_rest(probabilities, cells)
+    setattr(model, _RECORD, Observation(cells, probabilities, model.observed_RVs[before:], potentials))
+
+
+def observe_the_rest(probabilities: TensorVariable, cells: Cells) -> list[TensorVariable]:
+    """Add, as potentials, what no distribution of counts can: weighted cases, and partly answered ones."""
+    terms = {} if cells.design is None else {"weighted_counts": _log_likelihood(cells.counts, probabilities)}
+    if (partial := cells.partial) is not None:
+        members = partial.members.tocoo()
+        if math.prod(members.shape) <= _MAX_DENSE:  # data to the compiled model, which other patterns reuse
+            sums = pt.dot(members.toarray(), probabilities)
+        else:
+            sums = pt.zeros(members.shape[0])[members.row].inc(probabilities[members.col])
+        terms["partial_answers"] = _log_likelihood(partial.counts, sums)
+    potentials = [pm.Potential(name, term) for name, term in terms.items()]
+    for potential in potentials:
+        mark(potential, "likelihood")
+    return potentials
 
 
 def _multinomials(probabilities: TensorVariable, cells: Cells, dim: str) -> None:
