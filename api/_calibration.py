@@ -28,7 +28,11 @@ def _replicate(
     seed: int,
     options: dict[str, Any],
 ) -> tuple[np.ndarray, bool]:
-    twin, rng = model.with_counts(counts), stream(seed, "ranks")
+    cells, rng = model.cells, stream(seed, "ranks")
+    blanked = cells.partial and cells.partial.simulate(
+        truth, cells.groups, cells.codes, stream(seed, "partial")
+    )
+    twin = model.with_counts(counts, blanked)
     try:
         fit = fit_quietly(twin, seed, **options)
     except InputError as error:
@@ -59,7 +63,7 @@ def calibrate(
     Each replicate draws cell probabilities from the prior and counts from those, with the table's own
     totals, and fits them. If the posterior is right, the true values rank uniformly among its draws. Up
     to 32 cell probabilities and the log likelihood are ranked. `Implicative` is checked under Perks'
-    prior.
+    prior. Partly answered cases lack the same answers as in the table, whatever those would have been.
 
     Parameters
     ----------
@@ -94,6 +98,7 @@ def calibrate(
     replicates = whole_number("replicates", replicates, 20)
     level = real_number("level", level, 0, 1, ends_allowed=False)
     seed, cells = resolve_seed(random_seed), model.cells
+    cells.refuse_design("Calibration", "Calibrate the model on the table read without it.")
     rng = stream(seed, "truth")
     engine = model.engine()
     truths = engine.probabilities(engine.prior(replicates, rng), rng)

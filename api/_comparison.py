@@ -15,15 +15,16 @@ from crossbayes.tables.errors import InputError, one_of, positive_number, warn
 
 
 def _aligned(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
-    """Find the first model's cells among each model's, or refuse to compare."""
+    """Find the first model's cells and partial patterns among each model's, or refuse to compare."""
     first_name, first = next(iter(models.items()))
     positions = {}
     for name, model in models.items():
-        found = first.cells.positions_in(model.cells)
+        found = first.cells.positions_in(model.cells, same_counts=False)
+        found = found if found is None else first.cells.answers_in(model.cells, found)
         if found is None:
             raise InputError(
                 f"{first_name!r} and {name!r} are models of different tables (their variables, levels, "
-                "counts or structural zeros differ), so they cannot be compared. Fit both to one table."
+                "counts, design or structural zeros differ), so they cannot be compared. Fit both to one table."
             )
         if set(model.cells.given) != set(first.cells.given):
             raise InputError(
@@ -89,7 +90,8 @@ def compare(
         negative favours that one. ``probability`` assumes equal prior odds. ``elpd_diff`` is against the
         first row too, and its error is over cases. ``log_bf_scale_2`` is ``log_bf`` at twice the prior
         scale, and ``log_bf_adaptive`` with the adaptive prior on every log-linear model; if that changes
-        the winner, a warning says so. ``attrs`` holds the seed and the versions.
+        the winner, a warning says so. Under a survey design the evidence is ``approximate``, and
+        leave-one-out is left blank. ``attrs`` holds the seed and the versions.
 
     Examples
     --------
@@ -113,21 +115,26 @@ def compare(
     seed = resolve_seed(random_seed)
     bare = {name: item.model if isinstance(item, Fit) else item for name, item in models.items()}
     positions = _aligned(bare)
-    counts = next(iter(bare.values())).cells.counts
+    first = next(iter(bare.values()))
+    counts, surveyed = first.cells.answer_counts, first.cells.design is not None
+    if by == "loo":
+        first.cells.refuse_design("Leave-one-out", "Compare by='evidence', which is approximate.")
     rows, pointwise = {}, {}
     for name, item in models.items():
         own_seed, cells = child_seed(seed, str(name)), bare[name].cells
         fit = item if isinstance(item, Fit) else item.fit(random_seed=own_seed, progressbar=progressbar)
-        loo = fit.loo()
         row = _row(bare[name], fit, scales, own_seed, {"method": method, "progressbar": progressbar})
-        rows[name] = row | {
-            "elpd_loo": loo.elpd,
-            "elpd_se": loo.se,
-            "p_loo": loo.p,
-            "loo_reliable": not loo.warning,
-        }
-        values = np.zeros(len(cells))
-        values[cells.counts > 0] = loo.cells["elpd"]
+        rows[name] = row | {"elpd_loo": np.nan, "elpd_se": np.nan, "p_loo": np.nan, "loo_reliable": False}
+        values = np.full(len(counts), np.nan if surveyed else 0.0)
+        if not surveyed:
+            loo = fit.loo()
+            rows[name] |= {
+                "elpd_loo": loo.elpd,
+                "elpd_se": loo.se,
+                "p_loo": loo.p,
+                "loo_reliable": not loo.warning,
+            }
+            values[cells.answer_counts > 0] = loo.cells["elpd"]
         pointwise[name] = values[positions[name]]
 
     found = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
@@ -154,6 +161,7 @@ def compare(
         reliable=found["reliable"],
         loo_reliable=found["loo_reliable"],
         log_bf_adaptive=found["adaptive"] - best["adaptive"],
+        approximate=surveyed,
     )
     _warn_if_the_prior_decides(found)
     table.attrs = {"seed": seed, "versions": versions()}

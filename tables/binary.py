@@ -10,6 +10,7 @@ import pandas as pd
 
 from crossbayes.tables.errors import InputError, InputNotice, listing, warn
 from crossbayes.tables.labels import as_label, as_list, as_token, is_number, narrow, unused_name
+from crossbayes.tables.recoding import Recoding
 from crossbayes.tables.table import Table
 
 MAX_EVENTS = 18
@@ -216,8 +217,10 @@ def as_events(table: Table, positive: Any) -> Events:
 
 def _dichotomised(table: Table, coding: Mapping[str, list[str]]) -> Table:
     counts, admissible, levels = table.values, table.admissible, {}
+    sources = []
     for axis, (variable, labels) in enumerate(table.levels.items()):
         happened = np.isin(labels, coding[variable])
+        sources.append((axis, happened))
         sides = (~happened, happened)
         counts = np.stack([counts.compress(side, axis).sum(axis) for side in sides], axis)
         # A side with no label is unobserved, which does not make it impossible.
@@ -228,4 +231,4 @@ def _dichotomised(table: Table, coding: Mapping[str, list[str]]) -> Table:
         yes = " or ".join(coding[variable]) or unused_name("yes", labels)
         others = [label for label in labels if label not in coding[variable]]
         levels[variable] = [others[0] if len(others) == 1 else f"not {yes}", yes]
-    return table.derive(counts, levels, admissible)
+    return table.recoded(counts, levels, admissible, Recoding(sources))

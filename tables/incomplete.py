@@ -65,7 +65,9 @@ def membership(codes: np.ndarray, admissible: np.ndarray) -> "csr_array":
             "Use fewer variables, or incomplete='drop'."
         )
     places = np.where(admissible, admissible.cumsum().reshape(admissible.shape) - 1, -1)
-    rows = [np.ravel(places[tuple(slice(None) if c == MISSING else c for c in row)]) for row in codes.tolist()]
+    rows = [
+        np.ravel(places[tuple(slice(None) if c == MISSING else c for c in row)]) for row in codes.tolist()
+    ]
     rows = [row[row >= 0] for row in rows]
     ends = np.cumsum([0, *map(len, rows)])
     return csr_array((np.ones(ends[-1]), np.concatenate(rows), ends), shape=(len(codes), admissible.sum()))

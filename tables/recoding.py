@@ -1,6 +1,6 @@
 """Carrying rows of level codes over to a table made from another."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +19,7 @@ class Recoding:
     kept: Sequence[tuple[int, Sequence[int]]] = ()
 
     @classmethod
-    def margin(cls, axes: Sequence[int], shape: Sequence[int]) -> "Recoding":
+    def margin(cls, axes: Iterable[int], shape: Sequence[int]) -> "Recoding":
         """Keep some variables as they are."""
         return cls([(axis, np.arange(shape[axis])) for axis in axes])
 

@@ -173,7 +173,7 @@ class SurveyDesign:
             effects[axes] = margin.mean_effect() if len(axes) == 1 else margin.association_effect()
         return {axes: effect for axes, effect in effects.items() if np.isfinite(effect)}
 
-    def effective_n(self, effects: Mapping[tuple[int, ...], float]) -> float:
+    def effective_n(self, effects: Mapping[tuple[str, ...], float]) -> float:
         """Give the size of a simple random sample that says as much about the least certain association.
 
         With no association to judge by, the shares serve. It is never more than the number of cases.

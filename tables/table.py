@@ -1,5 +1,6 @@
 """The table of counts that every model starts from."""
 
+import functools
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -9,12 +10,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from crossbayes.tables import display
+from crossbayes.tables import display, sampling
 from crossbayes.tables.counts import checked_counts
-from crossbayes.tables.errors import InputError, listing, one_of, unknown
+from crossbayes.tables.errors import InputError, InputNotice, listing, one_of, unknown, warn
+from crossbayes.tables.incomplete import Incomplete
 from crossbayes.tables.kinds import Homologous, Label, Labels, Names, StructuralZeros
 from crossbayes.tables.labels import as_label, as_list, distinct_labels, is_sequence, unused_name
 from crossbayes.tables.limits import check_size
+from crossbayes.tables.recoding import Recoding
+from crossbayes.tables.survey import SurveyDesign
 
 
 def homologous_groups(homologous: Any, variables: Sequence[str]) -> tuple[tuple[str, ...], ...]:
@@ -57,11 +61,15 @@ class Table:
         What was folded, dropped or guessed on the way in.
     name, credit : str, optional
         Where the counts came from, for reports.
+    incomplete, design : optional
+        Partly answered cases and a survey's design, as the readers make them, or their ``fields()``.
 
     Attributes
     ----------
     values : numpy.ndarray
-        The counts, read-only.
+        The counts of the fully answered cases, unweighted and read-only.
+    n : int
+        The number of cases, with any that are partly answered.
     admissible : numpy.ndarray
         False at structural zeros.
     ordered : tuple of str
@@ -90,6 +98,8 @@ class Table:
         notices: Sequence[str] = (),
         name: str | None = None,
         credit: str | None = None,
+        incomplete: Incomplete | Mapping[str, object] | None = None,
+        design: SurveyDesign | Mapping[str, object] | None = None,
     ) -> None:
         if not isinstance(levels, Mapping) or not levels:
             raise InputError("A table needs at least one variable, given as {variable: [labels]}.")
@@ -104,9 +114,6 @@ class Table:
         if found != self.shape:
             raise InputError(f"The counts have shape {found}, but the levels describe {self.shape}.")
         self.values = checked_counts(counts, lambda cell: f"at {self.describe_cell(cell)}")
-        self.n = int(self.values.sum())
-        if self.n == 0:
-            raise InputError("The table is empty: it holds no cases.")
         self.homologous = homologous_groups(homologous, self.variables)
         for group in self.homologous:
             self.shared_scale(group)
@@ -118,6 +125,11 @@ class Table:
                 f"The cell {self.describe_cell(impossible[0])} is a structural zero but has a count of "
                 f"{self.values.flat[impossible[0]]:,}. Correct the count or structural_zeros=."
             )
+        self.incomplete = sampling.checked_incomplete(incomplete, self.admissible)
+        self.n = int(self.values.sum()) + (self.incomplete.n if self.incomplete else 0)
+        if self.n == 0:
+            raise InputError("The table is empty: it holds no cases.")
+        self.design = sampling.checked_design(design, self)
         self.values.flags.writeable = self.admissible.flags.writeable = False
         self.notices = tuple(notices)
         self.name, self.credit = name, credit
@@ -134,6 +146,33 @@ class Table:
         """The counts as an int64 array with one labelled dim a variable."""
         coords = {variable: list(labels) for variable, labels in self._levels.items()}
         return xr.DataArray(self.values, dims=self.variables, coords=coords, name=self._count_name)
+
+    @functools.cached_property
+    def shares(self) -> np.ndarray:
+        """Each cell's share: weighted, and with partly answered cases taken to be missing at random."""
+        return sampling.shares(self)
+
+    @functools.cached_property
+    def design_effects(self) -> dict[tuple[str, ...], float]:
+        """The design effect of each variable's shares, and of each pair's association."""
+        effects = self.design.term_effects(self.shape) if self.design else {}
+        return {tuple(self.variables[axis] for axis in axes): effect for axes, effect in effects.items()}
+
+    @property
+    def effective_n(self) -> float:
+        """The cases that a simple random sample would need for the least certain association; at most n."""
+        return self.design.effective_n(self.design_effects) if self.design else self.n
+
+    def weighted_shares(self) -> pd.DataFrame:
+        """Give the occupied cells' ``n``, ``share``, ``se``, ``design_effect`` and ``effective_n``.
+
+        Examples
+        --------
+        >>> cases = {"answer": ["yes", "yes", "no", "no"], "w": [1, 1, 3, 3]}
+        >>> cb.as_table(cases, weights="w").weighted_shares()["share"].tolist()
+        [0.25, 0.75]
+        """
+        return sampling.weighted_shares(self)
 
     @property
     def _count_name(self) -> str:
@@ -217,10 +256,27 @@ class Table:
             chosen[self.axis(variable)] = [self.level_index(variable, label) for label in wanted]
         return chosen
 
-    def derive(
-        self, counts: ArrayLike, levels: Mapping[str, Sequence[str]], admissible: np.ndarray
+    def recoded(
+        self, counts: np.ndarray, levels: Mapping[str, Sequence[str]], admissible: np.ndarray, how: Recoding
     ) -> "Table":
-        """Make a table of other counts that keeps this one's notices, credit and surviving groups."""
+        """Make a table of the same cases, classed otherwise. ``counts`` are those that were complete."""
+        counts, incomplete, design, lost = sampling.recoded(self, counts, how)
+        derived = self.derive(counts, levels, admissible, incomplete, design)
+        if lost:
+            notice = f"Left out {lost:,} case(s) with no answer to a variable that the selection is by."
+            derived.notices += (notice,)
+            warn(notice, InputNotice)
+        return derived
+
+    def derive(
+        self,
+        counts: ArrayLike,
+        levels: Mapping[str, Sequence[str]],
+        admissible: np.ndarray,
+        incomplete: Incomplete | None = None,
+        design: SurveyDesign | None = None,
+    ) -> "Table":
+        """Make a table of other cases that keeps this one's notices, credit and surviving groups."""
         groups = [[v for v in group if v in levels] for group in self.homologous]
         derived = Table(
             counts,
@@ -231,6 +287,8 @@ class Table:
             notices=self.notices,
             name=self.name,
             credit=self.credit,
+            incomplete=incomplete,
+            design=design,
         )
         derived.first_seen = self.first_seen & set(levels)
         derived.source_rows = dict(self.source_rows)
@@ -248,10 +306,11 @@ class Table:
         if not kept:
             raise InputError("margin() needs at least one variable to keep.")
         front, rest = list(range(len(kept))), tuple(range(len(kept), len(self.shape)))
-        return self.derive(
+        return self.recoded(
             np.moveaxis(self.values, kept, front).sum(axis=rest),
             {self.variables[axis]: self._levels[self.variables[axis]] for axis in kept},
             np.asarray(np.moveaxis(self.admissible, kept, front).any(axis=rest)),
+            Recoding.margin(kept, self.shape),
         )
 
     def where(self, selection: Mapping[str, Labels]) -> "Table":
@@ -274,9 +333,31 @@ class Table:
             if axis not in dropped
         }
         block = np.ix_(*chosen)
-        return self.derive(
-            self.values[block].squeeze(dropped), levels, self.admissible[block].squeeze(dropped)
+        how = Recoding(
+            [
+                (a, pd.Index(own).get_indexer(range(self.shape[a])))
+                for a, own in enumerate(chosen)
+                if a not in dropped
+            ],
+            [(a, own) for a, own in enumerate(chosen) if len(own) < self.shape[a]],
         )
+        return self.recoded(
+            self.values[block].squeeze(dropped), levels, self.admissible[block].squeeze(dropped), how
+        )
+
+    def complete_cases(self) -> "Table":
+        """Leave out the partly answered cases.
+
+        Examples
+        --------
+        >>> cb.datasets.load("slovenia_plebiscite").complete_cases().n
+        1456
+        """
+        if self.incomplete is None:
+            return self
+        every = Recoding.margin(range(len(self.shape)), self.shape).sources
+        design = self.design and self.design.recoded(Recoding(every, [(a, list(own)) for a, own in every]))
+        return self.derive(self.values, self._levels, self.admissible, None, design)
 
     def indicators(self, variable: str, *, reference: Label | None = None) -> "Table":
         """Replace a variable by no/yes indicators of its levels, which exclude one another.
@@ -306,7 +387,9 @@ class Table:
             place: Any = (*[slice(None)] * axis, *[int(level == other) for other in others])
             counts[place] = self.values.take(level, axis)
             admissible[place] = self.admissible.take(level, axis)
-        return self.derive(counts, dict(items), admissible)
+        sources = list(Recoding.margin(range(len(self.shape)), self.shape).sources)
+        sources[axis : axis + 1] = [(axis, np.arange(self.shape[axis]) == other) for other in others]
+        return self.recoded(counts, dict(items), admissible, Recoding(sources))
 
     def to_frame(self) -> pd.DataFrame:
         """Give the tidy counts, one row a cell.
@@ -346,6 +429,7 @@ class Table:
             and list(self._levels.items()) == list(other._levels.items())
             and np.array_equal(self.values, other.values)
             and np.array_equal(self.admissible, other.admissible)
+            and (self.incomplete, self.design) == (other.incomplete, other.design)
         )
 
     def __hash__(self) -> int:

@@ -11,6 +11,7 @@ from crossbayes.models.base.partial import Partial
 from crossbayes.tables.errors import InputError
 from crossbayes.tables.incomplete import Incomplete, shared_out
 from crossbayes.tables.labels import join_labels
+from crossbayes.tables.sampling import effective_counts
 from crossbayes.tables.table import Table
 
 
@@ -31,7 +32,7 @@ class Cells:
             )
         self.index = np.flatnonzero(table.admissible)
         self.design = table.design
-        complete, incomplete = table.effective_counts()
+        complete, incomplete = effective_counts(table)
         self.counts = complete.ravel()[self.index]
         self.groups = np.zeros(len(self.index), dtype=np.int64)
         if self.given:
@@ -130,7 +131,9 @@ class Cells:
 
     def log_likelihood(self, probabilities: np.ndarray) -> np.ndarray:
         """Give the log probability of the whole table under each row of probabilities."""
-        return self.log_coefficient + xlogy(self.answer_counts, self.answer_probabilities(probabilities)).sum(axis=-1)
+        return self.log_coefficient + xlogy(self.answer_counts, self.answer_probabilities(probabilities)).sum(
+            axis=-1
+        )
 
     def simulate(
         self, probabilities: np.ndarray, rng: np.random.Generator, totals: np.ndarray | None = None
@@ -188,6 +191,11 @@ class Cells:
             positions = np.r_[positions, len(other) + found]
         same = np.allclose(self.answer_counts, other.answer_counts[positions], 1e-9 * (not self.is_plain), 0)
         return positions if same else None
+
+    def refuse_design(self, what: str, remedy: str) -> None:
+        """Refuse a survey table, on behalf of something that takes cases to be independent and alike."""
+        if self.design is not None:
+            raise InputError(f"{what} cannot honour a survey design ({self.design}). {remedy}")
 
     def sampling_plan(self) -> str:
         """Say what the likelihood holds fixed."""

@@ -9,6 +9,7 @@ from crossbayes.models.base.cells import Cells
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.model import Model
 from crossbayes.tables.binary import as_events
+from crossbayes.tables.incomplete import Incomplete
 from crossbayes.tables.kinds import Names, Positive, TableLike
 from crossbayes.tables.reading.in_memory import as_table
 
@@ -31,7 +32,7 @@ class EventModel[F: Fit](Model[F]):
     def _modelled_cells(self, given: Names | None) -> Cells:
         return Cells(self.events.table)
 
-    def with_counts(self, counts: np.ndarray) -> Self:
-        twin = super().with_counts(counts)
+    def with_counts(self, counts: np.ndarray, incomplete: Incomplete | None = None) -> Self:
+        twin = super().with_counts(counts, incomplete)
         twin.events = replace(self.events, table=twin.cells.table)
         return twin

@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Any, Self, cast
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import logsumexp
 
 from crossbayes.diagnostics.checks import Check, Diagnosis, by_quantity, sampler_checks, slowest_quantities
 from crossbayes.diagnostics.modes import modes_check
 from crossbayes.diagnostics.predictive import deviance_check
 from crossbayes.diagnostics.sensitivity import sensitivity_check
-from crossbayes.inference.dirichlet import TINY
 from crossbayes.inference.seeds import stream
 from crossbayes.inference.settings import Draws
 from crossbayes.models.base.draws import FlatDraws
@@ -25,9 +23,10 @@ from crossbayes.models.base.measures.joint import Joint
 from crossbayes.models.base.measures.methods import Measures
 from crossbayes.models.base.measures.question import ask
 from crossbayes.models.base.record import Record
+from crossbayes.models.base.replicates import Replicates
 from crossbayes.models.base.result import Plots, Result
 from crossbayes.models.base.specification import keywords
-from crossbayes.tables.errors import one_of, warn
+from crossbayes.tables.errors import one_of
 from crossbayes.tables.labels import unused_name
 
 if TYPE_CHECKING:
@@ -248,19 +247,20 @@ class Fit[M: "Model"](Result[M], Measures):
         return self.idata
 
     @functools.cached_property
-    def _replicates(self) -> tuple[np.ndarray, np.ndarray]:
-        """Tables drawn from the fit and their expected counts, for a spread of the draws."""
-        cells = self.model.cells
-        count = min(self._draws.count, 2_000, max(100, ROUTINE_VALUES // len(cells)))
-        chosen = np.linspace(0, self._draws.count - 1, count).astype(int)
-        probabilities = np.concatenate(
-            [p for _, p in self._blocks({k: v[chosen] for k, v in self._draws.items()})]
-        )
-        return cells.simulate(probabilities, stream(self.seed, "check")), probabilities * cells.sizes
+    def _replicates(self) -> Replicates:
+        """Tables drawn from the fit, for a spread of the draws."""
+        cells, draws = self.model.cells, self._draws
+        if "pseudo_posterior" in self.idata.children:  # its spread is that of the tables drawn here
+            draws = FlatDraws(self.idata["pseudo_posterior"])
+        count = min(draws.count, 2_000, max(100, ROUTINE_VALUES // len(cells)))
+        chosen = np.linspace(0, draws.count - 1, count).astype(int)
+        blocks = self._blocks({name: values[chosen] for name, values in draws.items()})
+        return Replicates.of(cells, np.concatenate([p for _, p in blocks]), stream(self.seed, "check"))
 
     def model_checks(self) -> list[Check]:
         """Check the fit to the data, against tables drawn from the posterior."""
-        return [deviance_check(self.model.cells.counts, *self._replicates, self._misfit_advice)]
+        tables = self._replicates
+        return [deviance_check(tables.observed, tables.drawn, tables.expected, self._misfit_advice)]
 
     def computation_checks(self) -> Diagnosis:
         return self._sampler_diagnosis
@@ -296,15 +296,9 @@ class Fit[M: "Model"](Result[M], Measures):
     def _log_chosen_prior(self) -> np.ndarray:
         return self.engine.log_chosen_prior(self._draws)
 
-    def _cell_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:
-        """Give ``elpd``, ``lpd`` and ``pareto_k`` for one case in each occupied cell."""
-        from crossbayes.diagnostics.loo import smoothed_loo
-
-        logs = np.concatenate(
-            [np.log(np.maximum(p[:, occupied], TINY)) for _, p in self._blocks(self._draws)]
-        )
-        elpd, pareto_k = smoothed_loo(self._draws.by_chain(logs))
-        return {"elpd": elpd, "lpd": logsumexp(logs, axis=0) - np.log(len(logs)), "pareto_k": pareto_k}
+    def _exact_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray] | None:
+        """Give ``elpd``, ``lpd`` and ``pareto_k`` for one case in each occupied cell, if in closed form."""
+        return None
 
     def loo(self, *, by_case: bool = False) -> "Loo":
         """Cross-validate by leaving out one individual at a time. Memory follows the cells, not the cases.
@@ -325,24 +319,10 @@ class Fit[M: "Model"](Result[M], Measures):
         >>> round(fit.loo().p)
         12
         """
-        from crossbayes.diagnostics.loo import loo_record
+        from crossbayes.models.base.leaving_out import leave_one_out
 
-        counts = self.model.cells.counts
-        occupied = np.flatnonzero(counts)
-        labels = pd.Index(self.engine.cell_labels, name=self.engine.cell_dim)[occupied]
-        record = loo_record(
-            pd.DataFrame({"n": counts[occupied], **self._cell_loo(occupied)}, labels),
-            self._draws.count,
-            by_case,
-        )
-        if record.warning:
-            doubtful = record.cells["pareto_k"] > record.good_k
-            warn(
-                f"{self.title}: leave-one-out is unreliable for {doubtful.sum()} cell(s), such as "
-                f"{record.cells['pareto_k'].idxmax()!r}, whose Pareto k is above {record.good_k:.2f}. "
-                "One case there moves the posterior a lot. Compare by evidence, or use a smaller model."
-            )
-        return record
+        probabilities = (p for _, p in self._blocks(self._draws))
+        return leave_one_out(self.title, self.engine, self._draws, probabilities, self._exact_loo, by_case)
 
     def _plots(self, **options: Any) -> Plots:
         def trace() -> "Figure":
@@ -354,8 +334,9 @@ class Fit[M: "Model"](Result[M], Measures):
             from crossbayes.diagnostics.plots.general import plot_predictive
 
             probability = Interval.of(options.get("ci_prob")).probability
+            tables = self._replicates
             return plot_predictive(
-                self.model.cells.counts, self._replicates[0], self.engine.cell_labels, probability
+                tables.observed.mean(axis=0), tables.drawn, self.engine.cell_labels, probability
             )
 
         return {

@@ -37,7 +37,7 @@ def _settings(
 ) -> Settings:
     draws, chains = whole_number("draws", draws, 8), whole_number("chains", chains, 1)
     usual_tune, usual_thin, usual_accept = engine.defaults(sampler)
-    if isinstance(engine, KernelEngine) and engine.needs_graph(sampler) or sampler == "pymc":
+    if (isinstance(engine, KernelEngine) and engine.needs_graph(sampler)) or sampler == "pymc":
         usual_tune, usual_accept = 1000, max(0.9, usual_accept)
     accept = TARGET_ACCEPT.get(sampler, usual_accept) if target_accept is None else target_accept
     settings = Settings(

@@ -19,6 +19,7 @@ from crossbayes.models.base.fitting import fit_quietly
 from crossbayes.models.base.record import versions
 from crossbayes.models.base.specification import Specification
 from crossbayes.tables.errors import one_of, warn
+from crossbayes.tables.incomplete import Incomplete
 from crossbayes.tables.kinds import Names, TableLike
 
 if TYPE_CHECKING:
@@ -99,10 +100,10 @@ class Model[F: Fit](Specification):
         """Give `compare` the model under each stretched prior and the adaptive one; by default, itself."""
         return dict.fromkeys([*factors, "adaptive"], self)
 
-    def with_counts(self, counts: np.ndarray) -> Self:
+    def with_counts(self, counts: np.ndarray, incomplete: Incomplete | None = None) -> Self:
         """Give a twin for other counts of the admissible cells, sharing all that does not depend on them."""
         twin = copy.copy(self)
-        twin.cells = self.cells.with_counts(counts)
+        twin.cells = self.cells.with_counts(counts, incomplete)
         twin.table = twin.cells.table
         return twin
 

@@ -56,10 +56,14 @@ class Partial:
     def imputed(self, probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Draw a cell for every case, for each row of probabilities, and count them."""
         counts = np.zeros(probabilities.shape)
-        for count, cells in zip(self.counts, np.split(self.members.indices, self.members.indptr[1:-1]), strict=True):
+        for count, cells in zip(
+            self.counts, np.split(self.members.indices, self.members.indptr[1:-1]), strict=True
+        ):
             if count:
                 own, whole = probabilities[:, cells] + 1e-300, int(np.ceil(count))
-                counts[:, cells] += rng.multinomial(whole, own / own.sum(axis=1, keepdims=True)) * (count / whole)
+                counts[:, cells] += rng.multinomial(whole, own / own.sum(axis=1, keepdims=True)) * (
+                    count / whole
+                )
         return counts
 
     def simulate(

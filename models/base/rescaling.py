@@ -20,7 +20,11 @@ def pattern_scores(cells: Cells, probabilities: np.ndarray, directions: np.ndarr
 
 
 def rescaled(
-    points: np.ndarray, cells: Cells, scores: np.ndarray, prior_precision: np.ndarray, rng: np.random.Generator
+    points: np.ndarray,
+    cells: Cells,
+    scores: np.ndarray,
+    prior_precision: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Stretch draws about their mean, along each direction by the root of its own design effect.
 
@@ -37,14 +41,10 @@ def rescaled(
     whiten = np.linalg.inv(lower)
     centre = points.mean(axis=0)
     standard = (points - centre) @ lower
-
-    def root(matrix: np.ndarray) -> np.ndarray:
-        values, axes = np.linalg.eigh(whiten @ matrix @ whiten.T)
-        return (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
-
-    moved = standard @ root(actual + prior)
+    effects, axes = np.linalg.eigh(whiten @ (actual + prior) @ whiten.T)
+    moved = standard @ (axes * np.sqrt(np.maximum(effects, 0))) @ axes.T
     if design.clustered:
-        # Noise in the variances makes a t of a normal. With under three degrees of freedom it has no sd.
+        # Noise in the variances makes a t of a normal.
         excess = np.sqrt(design.df / rng.chisquare(design.df, (len(points), 1))) - 1
-        moved += excess * (moved - standard @ root(prior) @ root(prior))
+        moved += excess * (moved - standard @ (whiten @ prior @ whiten.T))
     return centre + moved @ whiten

@@ -77,7 +77,7 @@ class ImplicativeFit(Fit["Implicative"]):
         theta = self.idata["posterior"].to_dataset().get("theta")
         return None if theta is None else theta.isel(pattern=self.engine.observed)
 
-    def _cell_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:
+    def _exact_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:
         return exact_loo(self.model.cells.counts, self.engine.perks, occupied)
 
     @functools.cached_property

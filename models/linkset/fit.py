@@ -66,10 +66,10 @@ class LinksetFit(Fit["Linkset"]):
             return posterior.drop_vars("beta")
         return posterior[["rate", "p"]].isel(pattern=self.model.cells.counts > 0)
 
-    def _cell_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:
+    def _exact_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:
         if self.model.signed:
             return exact_loo(self.model.cells.counts, self.engine.prior_option, occupied)
-        return super()._cell_loo(occupied)
+        return super()._exact_loo(occupied)
 
     def model_checks(self) -> list[Check]:
         events, cells = self.model.events, self.model.cells
@@ -78,7 +78,7 @@ class LinksetFit(Fit["Linkset"]):
         # Non-negative linkage associates every pair positively; this sees a failure sooner than G² does.
         pairs = list(itertools.combinations(range(events.size), 2))
         happened = cells.codes.astype(float)
-        tables = np.vstack([cells.counts, self._replicates[0]]) / cells.table.n
+        tables = np.vstack([self._replicates.observed.mean(axis=0), self._replicates.drawn]) / cells.sizes
         single = tables @ happened.T
         covariances = np.array(
             [tables @ (happened[i] * happened[j]) - single[:, i] * single[:, j] for i, j in pairs]

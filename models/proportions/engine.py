@@ -17,6 +17,7 @@ from crossbayes.inference.seeds import stream
 from crossbayes.inference.settings import Draws, Run, Settings
 from crossbayes.models.base.cells import Cells
 from crossbayes.models.base.engine import KernelEngine, Sample
+from crossbayes.models.base.rescaling import pattern_scores, rescaled
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -27,6 +28,7 @@ class ProportionsEngine(KernelEngine):
 
     parameters = ("p",)
     samplers = ("nuts", "exact", "pymc")
+    matches_design = True
 
     def __init__(self, cells: Cells, weights: np.ndarray) -> None:
         super().__init__(cells, self.build)
@@ -67,6 +69,13 @@ class ProportionsEngine(KernelEngine):
                 gammas[:, members] = draw_dirichlet(shapes[members], len(sampled), rng)
         return Sample({"p": np.maximum(cells.normalised(gammas), TINY)}, stats)
 
+    def to_design(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        """Rescale the shares' roots, which are nearly normal even where counts are small."""
+        cells, mean = self.cells, np.maximum(draws["p"].mean(axis=0), 1e-30)
+        scores = pattern_scores(cells, mean, np.diag(2 / np.sqrt(mean)))
+        roots = rescaled(np.sqrt(draws["p"]), cells, scores, 4 * self.weights / mean, rng)
+        return {"p": np.maximum(cells.normalised(roots**2), TINY)}
+
     def for_pymc(self, draws: Draws, rng: np.random.Generator) -> Draws:
         return self._by_group(draws["p"])
 
@@ -85,6 +94,8 @@ class ProportionsEngine(KernelEngine):
         return {"p": np.log(np.maximum(draws["p"], TINY)) @ self.weights - constant}
 
     def evidence(self, method: str, sampler: str, run: Run, executor: Pool) -> Evidence:
+        if self.cells.partial is not None:
+            return super().evidence(method, sampler, run, executor)
         counts = self.cells.counts
         value = sum(log_sequence_probability(counts[own], self.weights[own]) for own in self.cells.members)
         return Evidence(value, 0.0, "exact")

@@ -63,7 +63,7 @@ class ProportionsFit(Fit["Proportions"]):
     def _headline(self) -> xr.DataArray:
         return self._checked()["p"]
 
-    def _cell_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:
+    def _exact_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:
         return cast(ProportionsEngine, self.engine).loo(occupied)
 
     def _method_plots(self, *, ci_prob: float | None = None, **options: object) -> Plots:

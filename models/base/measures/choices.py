@@ -37,7 +37,7 @@ def positive_levels(table: Table, outcome: str, positive: Labels | None) -> list
 
 def reference_level(table: Table, exposure: str, reference: Label | None) -> str:
     """Give the level of the exposure with which the others are compared."""
-    counts = dict(zip(table.levels[exposure], table.margin(exposure).values, strict=True))
+    counts = dict(zip(table.levels[exposure], table.margin(exposure).shares, strict=True))
     labels = [label for label, count in counts.items() if count]
     if len(labels) < 2:
         raise InputError(f"Every case has {exposure} = {labels[0]}, so there are no groups to compare.")

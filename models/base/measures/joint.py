@@ -13,11 +13,6 @@ from crossbayes.tables.table import Table
 ROUNDING = 1e-10  # a model that rules an effect out leaves this much of it
 
 
-def observed_shares(table: Table) -> np.ndarray:
-    """Give each cell's share of the cases. Every ``observed`` column and fixed margin comes from here."""
-    return table.values / table.n
-
-
 @dataclass(frozen=True)
 class Joint:
     """Joint probabilities in the table's shape. Row 0 of ``shares`` is observed, and the others are draws.
@@ -35,7 +30,7 @@ class Joint:
     def of(cls, table: Table, cells: Cells, draws: np.ndarray, fits: bool, interval: Interval) -> "Joint":
         """Weight the values of `Fit.cell_draws` by the observed shares of any fixed margin."""
         table = _as_modelled(table, cells.table)
-        observed, draws = observed_shares(table), draws.reshape(-1, *table.shape)
+        observed, draws = table.shares, draws.reshape(-1, *table.shape)
         free = tuple(axis for axis in range(observed.ndim) if axis not in cells.given_axes)
         shares = np.concatenate([observed[None], draws])
         shares[1:] *= observed.sum(axis=free, keepdims=True)
@@ -89,4 +84,4 @@ def _as_modelled(own: Table, modelled: Table) -> Table:
     if len(kept) == len(own.variables):
         return own
     table = modelled.where({variable: list(labels) for variable, labels in kept.items()})
-    return own.derive(table.values, table.levels, table.admissible)
+    return own.derive(table.values, table.levels, table.admissible, table.incomplete, table.design)
