@@ -16,6 +16,7 @@ from crossbayes._reconciling import independence_sentence
 from crossbayes.diagnostics.report.page import write_report
 from crossbayes.inference.seeds import child_seed, resolve_seed
 from crossbayes.models.base import saved_file
+from crossbayes.models.base.caveats import sampling_tables
 from crossbayes.models.base.record import Record
 from crossbayes.models.base.result import Rerun, Result
 from crossbayes.models.base.specification import table_code
@@ -88,7 +89,13 @@ class Analysis(Mapping[str, Result]):
         """Write all the results into one self-contained HTML file."""
         sections = [result.section() for result in self.values()]
         return write_report(
-            path, self.table, table_code(self.table), sections, self.left_out, self.findings()
+            path,
+            self.table,
+            table_code(self.table),
+            sections,
+            self.left_out,
+            self.findings(),
+            sampling_tables(self.table),
         )
 
     def save(self, path: str | os.PathLike[str]) -> Path:

@@ -15,7 +15,7 @@ from crossbayes.tables.errors import InputError, one_of, positive_number, warn
 
 
 def _aligned(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
-    """Find the first model's cells and partial patterns among each model's, or refuse to compare."""
+    """Find the first model's cells and partial patterns among each model's, or refuse."""
     first_name, first = next(iter(models.items()))
     positions = {}
     for name, model in models.items():

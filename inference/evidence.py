@@ -32,13 +32,16 @@ class Evidence:
     Attributes
     ----------
     value, mcse : float
-        The log evidence, multinomial coefficient included, and its Monte Carlo error.
+        The log evidence, multinomial coefficient included, and its Monte Carlo error. With partly answered
+        cases there is no coefficient.
     method : str
         "importance", "tempering" or "exact".
     reliable : bool
         False when the error cannot be trusted.
     seed : int or None
     versions : dict
+    approximate : bool
+        True under a survey design, which enters through an effective n.
 
     Examples
     --------
@@ -53,6 +56,7 @@ class Evidence:
     reliable: bool = True
     seed: int | None = None
     versions: dict[str, str] = field(default_factory=dict, repr=False, compare=False)
+    approximate: bool = False
 
 
 def _log_jacobian(density: Density) -> float:

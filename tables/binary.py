@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from crossbayes.tables.deriving import recoded
 from crossbayes.tables.errors import InputError, InputNotice, listing, warn
 from crossbayes.tables.labels import as_label, as_list, as_token, is_number, narrow, unused_name
 from crossbayes.tables.recoding import Recoding
@@ -231,4 +232,4 @@ def _dichotomised(table: Table, coding: Mapping[str, list[str]]) -> Table:
         yes = " or ".join(coding[variable]) or unused_name("yes", labels)
         others = [label for label in labels if label not in coding[variable]]
         levels[variable] = [others[0] if len(others) == 1 else f"not {yes}", yes]
-    return table.recoded(counts, levels, admissible, Recoding(sources))
+    return recoded(table, counts, levels, admissible, Recoding(sources))

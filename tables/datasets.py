@@ -24,6 +24,7 @@ _CREDITS = {
     "vision_women": "Stuart (1953), Biometrika 40",
     "mental_health": "Srole and others (1978), the Midtown Manhattan Study; ses1 is the highest status",
     "ucb_admissions": "Bickel, Hammel and O'Connell (1975), Science 187",
+    "slovenia_plebiscite": "Rubin, Stern and Vehovar (1995), Journal of the American Statistical Association 90",
 }
 _LEVELS = {
     "mental_health": {
@@ -50,7 +51,7 @@ def load(name: str, **options: object) -> "Table":
     Parameters
     ----------
     name : str
-        One of `names`.
+        One of `names`. "slovenia_plebiscite" keeps its partly answered cases, unless ``incomplete="drop"``.
     **options
         As for `read_table`, such as ``variables=`` or ``structural_zeros=``.
 
@@ -64,6 +65,8 @@ def load(name: str, **options: object) -> "Table":
     credit = _CREDITS[one_of("data set", name, _CREDITS)]
     if isinstance(levels := options.get("levels") or {}, Mapping):
         options["levels"] = _LEVELS.get(name, {}) | dict(levels)
+    if name == "slovenia_plebiscite":
+        options.setdefault("incomplete", "keep")
     with resources.as_file(resources.files("crossbayes.tables") / "data" / f"{name}.csv") as path:
         table = read_table(path, **options)  # type: ignore[arg-type]
     table.name, table.credit, table.first_seen = name, credit, frozenset()

@@ -21,6 +21,16 @@ def facts(table: "Table") -> dict[str, str]:
     """Describe a table in a few labelled lines."""
     found = {"Cases": f"{table.n:,} in {table.values.size:,} cells, {(table.values == 0).sum():,} empty"}
     found |= {f"Levels of {variable}": listing(labels) for variable, labels in table.levels.items()}
+    if table.incomplete is not None:
+        found["Partly answered"] = f"{table.incomplete.n:,} of the cases, which the cells' counts leave out"
+    if table.design is not None:
+        effects = table.design_effects.values()
+        found["Survey design"] = f"{table.design}; the counts are unweighted"
+        found["Effective n"] = (
+            f"{table.effective_n:,.0f}"
+            + (f", with design effects from {min(effects):.2f} to {max(effects):.2f}" if effects else "")
+            + f"; by the weights alone {table.design.kish_n:,.0f}"
+        )
     if not table.admissible.all():
         zeros = np.flatnonzero(~table.admissible)
         shown = "; ".join(table.describe_cell(cell) for cell in zeros[:4])
@@ -78,6 +88,22 @@ def counts_text(table: "Table") -> str:
     return "\n".join([heading, *cells])
 
 
+def _sampling_frames(table: "Table") -> list[pd.DataFrame]:
+    frames = [table.missing_patterns()] if table.incomplete else []
+    if table.design is not None:
+        shares = table.weighted_shares()
+        frames.append(shares if len(shares) <= _LARGEST_CELLS else shares.nlargest(_LARGEST_CELLS, "share"))
+    return [frame.head(_LARGEST_CELLS) for frame in frames]
+
+
+def sampling_text(table: "Table") -> str:
+    """Give the patterns of missing answers and the weighted shares, where there are any."""
+    return "\n".join(
+        frame.reset_index().to_string(index=False, float_format="{:.4g}".format)
+        for frame in _sampling_frames(table)
+    )
+
+
 def _lines(table: "Table") -> list[str]:
     return [f"{key}: {value}" for key, value in facts(table).items()] + [
         f"Notice: {notice}" for notice in table.notices
@@ -86,10 +112,14 @@ def _lines(table: "Table") -> list[str]:
 
 def summary_text(table: "Table") -> str:
     """Give the heading, the facts and the notices."""
-    return "\n  ".join([table.heading(), *_lines(table)])
+    return "\n  ".join([table.heading(), *_lines(table), *sampling_text(table).splitlines()])
 
 
 def summary_html(table: "Table") -> str:
     """Give the heading, the facts, the notices and the counts, for a notebook."""
     lines = "<br>".join(map(html.escape, _lines(table)))
-    return f"<div><p><strong>{html.escape(table.heading())}</strong><br>{lines}</p>{counts_html(table)}</div>"
+    frames = "".join(
+        frame.to_html(border=0, float_format="{:.4g}".format) for frame in _sampling_frames(table)
+    )
+    heading = f"<p><strong>{html.escape(table.heading())}</strong><br>{lines}</p>"
+    return f"<div>{heading}{counts_html(table)}{frames}</div>"

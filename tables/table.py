@@ -10,14 +10,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from crossbayes.tables import display, sampling
+from crossbayes.tables import deriving, display, missingness, sampling
 from crossbayes.tables.counts import checked_counts
-from crossbayes.tables.errors import InputError, InputNotice, listing, one_of, unknown, warn
+from crossbayes.tables.errors import InputError, listing, one_of, unknown
 from crossbayes.tables.incomplete import Incomplete
 from crossbayes.tables.kinds import Homologous, Label, Labels, Names, StructuralZeros
 from crossbayes.tables.labels import as_label, as_list, distinct_labels, is_sequence, unused_name
 from crossbayes.tables.limits import check_size
-from crossbayes.tables.recoding import Recoding
 from crossbayes.tables.survey import SurveyDesign
 
 
@@ -241,32 +240,13 @@ class Table:
                 for group in self.homologous or [self.variables]:
                     mask |= self.diagonal(group)
             elif isinstance(cell, Mapping) and cell:
-                mask[np.ix_(*self._select(cell))] = True
+                mask[np.ix_(*deriving.selected(self, cell))] = True
             else:
                 raise InputError(
                     "structural_zeros= takes 'diagonal' or a list of partial cells such as "
                     f"[{{'class': 'Crew', 'age': 'Child'}}], not {cell!r}."
                 )
         return mask
-
-    def _select(self, selection: Mapping[str, Any]) -> list[list[int]]:
-        chosen = [list(range(size)) for size in self.shape]
-        for variable, labels in selection.items():
-            wanted = distinct_labels(labels, f"the levels of {variable!r}")
-            chosen[self.axis(variable)] = [self.level_index(variable, label) for label in wanted]
-        return chosen
-
-    def recoded(
-        self, counts: np.ndarray, levels: Mapping[str, Sequence[str]], admissible: np.ndarray, how: Recoding
-    ) -> "Table":
-        """Make a table of the same cases, classed otherwise. ``counts`` are those that were complete."""
-        counts, incomplete, design, lost = sampling.recoded(self, counts, how)
-        derived = self.derive(counts, levels, admissible, incomplete, design)
-        if lost:
-            notice = f"Left out {lost:,} case(s) with no answer to a variable that the selection is by."
-            derived.notices += (notice,)
-            warn(notice, InputNotice)
-        return derived
 
     def derive(
         self,
@@ -302,16 +282,7 @@ class Table:
         >>> cb.datasets.load("titanic").margin("sex", "survived").values.tolist()
         [[1364, 367], [126, 344]]
         """
-        kept = self.axes([name for item in variables for name in as_list(item)])
-        if not kept:
-            raise InputError("margin() needs at least one variable to keep.")
-        front, rest = list(range(len(kept))), tuple(range(len(kept), len(self.shape)))
-        return self.recoded(
-            np.moveaxis(self.values, kept, front).sum(axis=rest),
-            {self.variables[axis]: self._levels[self.variables[axis]] for axis in kept},
-            np.asarray(np.moveaxis(self.admissible, kept, front).any(axis=rest)),
-            Recoding.margin(kept, self.shape),
-        )
+        return deriving.margin(self, variables)
 
     def where(self, selection: Mapping[str, Labels]) -> "Table":
         """Keep some levels. One label drops the variable; a list of labels keeps it.
@@ -321,29 +292,7 @@ class Table:
         >>> cb.datasets.load("titanic").where({"age": "Adult", "class": ["1st", "2nd"]}).shape
         (2, 2, 2)
         """
-        if not isinstance(selection, Mapping):
-            raise InputError("where() takes a mapping such as {'age': 'Adult'}.")
-        chosen = self._select(selection)
-        dropped = tuple(
-            self.axis(v) for v, labels in selection.items() if isinstance(labels, str) or np.isscalar(labels)
-        )
-        levels = {
-            variable: [self._levels[variable][i] for i in chosen[axis]]
-            for axis, variable in enumerate(self.variables)
-            if axis not in dropped
-        }
-        block = np.ix_(*chosen)
-        how = Recoding(
-            [
-                (a, pd.Index(own).get_indexer(range(self.shape[a])))
-                for a, own in enumerate(chosen)
-                if a not in dropped
-            ],
-            [(a, own) for a, own in enumerate(chosen) if len(own) < self.shape[a]],
-        )
-        return self.recoded(
-            self.values[block].squeeze(dropped), levels, self.admissible[block].squeeze(dropped), how
-        )
+        return deriving.where(self, selection)
 
     def complete_cases(self) -> "Table":
         """Leave out the partly answered cases.
@@ -353,11 +302,30 @@ class Table:
         >>> cb.datasets.load("slovenia_plebiscite").complete_cases().n
         1456
         """
-        if self.incomplete is None:
-            return self
-        every = Recoding.margin(range(len(self.shape)), self.shape).sources
-        design = self.design and self.design.recoded(Recoding(every, [(a, list(own)) for a, own in every]))
-        return self.derive(self.values, self._levels, self.admissible, None, design)
+        return deriving.complete_cases(self)
+
+    def missing_patterns(self) -> pd.DataFrame:
+        """Count the cases by the variables that they left unanswered.
+
+        Examples
+        --------
+        >>> cb.datasets.load("slovenia_plebiscite").missing_patterns()["n"].iloc[:2].to_dict()
+        {'(none)': 1456, 'attendance': 171}
+        """
+        return missingness.patterns(self)
+
+    def missing_bounds(self, *variables: str) -> pd.DataFrame:
+        """Give a margin's shares: of ``complete_cases``, ``at_random``, and the ``lower`` and ``upper`` ends.
+
+        The ends need no assumption about the missing answers, and leave sampling error out.
+
+        Examples
+        --------
+        >>> shares = cb.datasets.load("slovenia_plebiscite").missing_bounds("attendance", "independence")
+        >>> shares.loc["yes", "yes"].round(3).tolist()
+        [0.928, 0.883, 0.694, 0.905]
+        """
+        return missingness.bounds(self, list(variables or self.variables))
 
     def indicators(self, variable: str, *, reference: Label | None = None) -> "Table":
         """Replace a variable by no/yes indicators of its levels, which exclude one another.
@@ -373,26 +341,10 @@ class Table:
         >>> cb.datasets.load("titanic").margin("class").indicators("class").variables
         ('class_2nd', 'class_3rd', 'class_Crew')
         """
-        axis = self.axis(variable)
-        base = 0 if reference is None else self.level_index(variable, reference)
-        others = [i for i in range(self.shape[axis]) if i != base]
-        items = list(self._levels.items())
-        name, labels = items[axis]
-        items[axis : axis + 1] = [(f"{name}_{labels[i]}", ("no", "yes")) for i in others]
-        distinct_labels([name for name, _ in items], "the variables and their indicators")
-        check_size({name: len(labels) for name, labels in items})
-        shape = [len(labels) for _, labels in items]
-        counts, admissible = np.zeros(shape, dtype=np.int64), np.zeros(shape, dtype=bool)
-        for level in range(self.shape[axis]):
-            place: Any = (*[slice(None)] * axis, *[int(level == other) for other in others])
-            counts[place] = self.values.take(level, axis)
-            admissible[place] = self.admissible.take(level, axis)
-        sources = list(Recoding.margin(range(len(self.shape)), self.shape).sources)
-        sources[axis : axis + 1] = [(axis, np.arange(self.shape[axis]) == other) for other in others]
-        return self.recoded(counts, dict(items), admissible, Recoding(sources))
+        return deriving.indicators(self, variable, reference)
 
     def to_frame(self) -> pd.DataFrame:
-        """Give the tidy counts, one row a cell.
+        """Give the tidy counts, one row a cell, and then one a pattern of partly answered cases.
 
         Examples
         --------
@@ -400,7 +352,13 @@ class Table:
         ['sample', 'outcome', 'count']
         """
         index = pd.MultiIndex.from_product(list(self._levels.values()), names=self.variables)
-        return pd.DataFrame({self._count_name: self.values.ravel()}, index=index).reset_index()
+        counts = self.values.ravel()
+        if self.incomplete is not None:
+            index = index.append(
+                pd.MultiIndex(list(self._levels.values()), self.incomplete.codes.T, names=self.variables)
+            )
+            counts = np.r_[counts, self.incomplete.counts]
+        return pd.DataFrame({self._count_name: counts}, index=index).reset_index()
 
     def facts(self) -> dict[str, str]:
         """Describe the table in a few labelled lines."""

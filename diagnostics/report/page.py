@@ -80,6 +80,7 @@ def write_report(
     sections: Sequence[Section],
     left_out: Mapping[str, str],
     overall: Sequence[str] = (),
+    sampling: Mapping[str, pd.DataFrame] | None = None,
 ) -> Path:
     """Write the findings, the data, each result, and the code that reproduces them."""
     from jinja2 import Environment, StrictUndefined
@@ -91,7 +92,12 @@ def write_report(
     source = (resources.files("crossbayes.diagnostics.report") / "page.html").read_text(encoding="utf-8")
     with replacing(path) as temporary:
         page = environment.from_string(source).render(
-            table=table, table_code=table_code, sections=sections, left_out=left_out, overall=overall
+            table=table,
+            table_code=table_code,
+            sections=sections,
+            left_out=left_out,
+            overall=overall,
+            sampling=Exhibits({}, sampling or {}),
         )
         temporary.write_text(page, encoding="utf-8")
     return Path(path).expanduser()

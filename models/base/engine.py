@@ -44,7 +44,6 @@ class Engine:
     samplers: tuple[str, ...] = ("nuts", "pymc")
     cell_dim = "cell"
     mirrors: Sequence[Sequence[str]] = ()
-    matches_design = False
 
     def __init__(self, cells: Cells, build: "Callable[[], pm.Model]", probability_name: str = "p") -> None:
         self.cells, self._build, self.probability_name = cells, build, probability_name
@@ -126,7 +125,7 @@ class Engine:
         )
 
     def to_design(self, draws: Draws, rng: np.random.Generator) -> Draws:
-        """Give the sampled variables the spread of the survey's design, in an engine that `matches_design`."""
+        """Give the sampled variables the spread of the design, for a model that `matches_design`."""
         raise NotImplementedError
 
     def derived(self, draws: Draws, rng: np.random.Generator) -> Draws:

@@ -112,7 +112,7 @@ class Fit[M: "Model"](Result[M], Measures):
         """Say whether the model fits, and give the estimates of its variables that have few values."""
         sizes = {str(name): v.size // self._draws.count for name, v in self._reported().data_vars.items()}
         fits, summary = Diagnosis(self.model_checks()).model_ok, Fit.summary(self, ci_prob=ci_prob)
-        return general_findings(summary, sizes, Interval.of(ci_prob), fits, self._modes)
+        return general_findings(summary, sizes, Interval.of(ci_prob), fits, self._modes) + self.caveats()
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
         """Give the method's own plots, the default first."""

@@ -67,7 +67,7 @@ def _fit_once(model: "Model", engine: Engine, settings: Settings, run: Run) -> F
     with serial_blas():
         sample = engine.sample(settings, run)
         draws = sample.draws
-        if engine.cells.design is not None and engine.matches_design:
+        if engine.cells.design is not None and model.matches_design:
             sample.groups["pseudo_posterior"] = engine.dataset(draws, settings.chains)
             draws = draws | engine.to_design(draws, stream(run.seed, "design"))
         draws = draws | engine.derived(draws, stream(run.seed, "derived"))

@@ -203,5 +203,9 @@ class Model[F: Fit](Specification):
                 f"{remedy}."
             )
         return replace(
-            found, value=found.value + self.cells.log_coefficient, seed=run.seed, versions=versions()
+            found,
+            value=found.value + self.cells.log_coefficient,
+            seed=run.seed,
+            versions=versions(),
+            approximate=self.table.design is not None,
         )

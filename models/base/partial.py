@@ -35,8 +35,8 @@ class Partial:
         if lacking := [table.variables[axis] for axis in given_axes if missing[:, axis].any()]:
             raise InputError(
                 f"given= says that the design fixed {listing(map(repr, lacking))}, but "
-                f"{table.incomplete.counts[missing[:, given_axes].any(axis=1)].sum():,} case(s) have no value "
-                "there. Leave it out of given=, or remove those cases from the source."
+                f"{table.incomplete.counts[missing[:, given_axes].any(axis=1)].sum():,} case(s) have no "
+                "value there. Leave it out of given=, or remove those cases from the source."
             )
         if not (telling := ~np.delete(missing, given_axes, axis=1).all(axis=1)).any():
             return None

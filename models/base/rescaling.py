@@ -5,6 +5,8 @@ import numpy as np
 from crossbayes.models.base.cells import Cells
 from crossbayes.tables.incomplete import membership
 
+MAX_RESCALED = 2_048
+
 
 def pattern_scores(cells: Cells, probabilities: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """Give the gradient of one case's log likelihood, for each of the design's patterns.

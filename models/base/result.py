@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from crossbayes.diagnostics.checks import Diagnosis
 from crossbayes.diagnostics.report.page import Exhibits, Section, frame_html, write_report
-from crossbayes.models.base import saved_file
+from crossbayes.models.base import caveats, saved_file
 from crossbayes.models.base.record import Record
 from crossbayes.models.base.specification import Specification, table_code
 from crossbayes.tables.errors import one_of, warn
@@ -118,6 +118,17 @@ class Result[S: Specification](ABC):
         """Warn if the computation failed a check."""
         if not (checks := self.computation_checks()).ok:
             warn(f"{self.title}: {checks.verdict()}")
+        if not self.model.matches_design and (uneven := caveats.uneven_effects(self.table)):
+            warn(f"{self.title}: {uneven}")
+
+    def caveats(self) -> list[str]:
+        """Say how partly answered cases and a survey's design were used. ``findings`` ends with this."""
+        table, matched = self.table, self.model.matches_design
+        return [
+            *caveats.missing_sentence(table, self.model.uses_partial),
+            *caveats.design_sentence(table, matched, self._kind != "fit"),
+            *filter(None, [None if matched else caveats.uneven_effects(table)]),
+        ]
 
     def plot(self, kind: str | None = None, **options: object) -> "Figure":
         """Draw the method's main plot, or another by name. An unknown name lists the choices.
@@ -171,7 +182,15 @@ class Result[S: Specification](ABC):
         >>> fit.report("pearson.html").name
         'pearson.html'
         """
-        return write_report(path, self.table, table_code(self.table), [self.section(**options)], {})
+        return write_report(
+            path,
+            self.table,
+            table_code(self.table),
+            [self.section(**options)],
+            {},
+            (),
+            caveats.sampling_tables(self.table),
+        )
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write one netCDF file that `load` and ``az.from_netcdf`` can open.

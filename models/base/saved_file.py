@@ -15,7 +15,7 @@ from crossbayes.tables.export import replacing
 from crossbayes.tables.limits import check_size
 from crossbayes.tables.table import Table
 
-FORMAT = 1
+FORMAT = 2
 _FORMAT_KEY = "crossbayes_format"
 _GROUP = "crossbayes"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -50,6 +50,7 @@ def as_tree(saved: Saved) -> xr.DataTree:
             "credit": table.credit,
         },
         "source_rows": table.source_rows,
+        "design_columns": table.design and table.design.columns,
     }
     tree = saved.idata.copy()
     tree.attrs = {**tree.attrs, _FORMAT_KEY: FORMAT}
@@ -58,6 +59,11 @@ def as_tree(saved: Saved) -> xr.DataTree:
             "specification": json.dumps(specification),
             "counts": ("table_cell", table.values.ravel()),
             "admissible": ("table_cell", table.admissible.ravel()),
+            **{
+                f"{prefix}_{name}": ([f"{prefix}_{name}_dim_{k}" for k in range(values.ndim)], values)
+                for prefix, part in (("incomplete", table.incomplete), ("design", table.design))
+                for name, values in (part.fields() if part else {}).items()
+            },
         }
     )
     return tree
@@ -93,6 +99,12 @@ def read(path: str | os.PathLike[str]) -> Saved:
     return from_tree(_opened(file), file.name)
 
 
+def _fields(group: Any, prefix: str) -> dict[str, Any] | None:
+    return {
+        k.removeprefix(prefix): v.to_numpy() for k, v in group.data_vars.items() if k.startswith(prefix)
+    } or None
+
+
 def from_tree(tree: xr.DataTree, name: str) -> Saved:
     """Take a tree apart again. ``name`` is the file's, for errors."""
     found = tree.attrs.pop(_FORMAT_KEY, None)
@@ -111,7 +123,11 @@ def from_tree(tree: xr.DataTree, name: str) -> Saved:
         check_size({variable: len(labels) for variable, labels in levels.items()})
         shape = [len(labels) for labels in levels.values()]
         counts, admissible = (group[name].to_numpy().reshape(shape) for name in ("counts", "admissible"))
-        table = Table(counts, levels, structural_zeros=~admissible, **about)
+        incomplete, design = (_fields(group, prefix) for prefix in ("incomplete_", "design_"))
+        design = design and design | {"columns": specification["design_columns"]}
+        table = Table(
+            counts, levels, structural_zeros=~admissible, incomplete=incomplete, design=design, **about
+        )
         table.source_rows = dict(specification.get("source_rows", {}))
         record = Record(specification["seed"], specification["settings"], specification["versions"])
         kind, model, options = (specification[key] for key in ("kind", "model", "options"))

@@ -35,7 +35,9 @@ def table_code(table: Table) -> str:
         bundled = datasets.load(table.name)
         if table == bundled and not table.homologous and table.ordered == bundled.ordered:
             return f"table = cb.datasets.load({table.name!r})"
-    if table.values.size > _MAX_LITERAL_CELLS:
+    parts = {"incomplete": table.incomplete, "design": table.design}
+    fields = {name: part.fields() for name, part in parts.items() if part is not None}
+    if table.values.size + sum(a.size for own in fields.values() for a in own.values()) > _MAX_LITERAL_CELLS:
         return "table = cb.load('fit.nc').table  # too large to print: keep it with fit.save('fit.nc')"
     levels = {variable: list(labels) for variable, labels in table.levels.items()}
     zeros = [
@@ -47,6 +49,7 @@ def table_code(table: Table) -> str:
             "structural_zeros": zeros or None,
             "homologous": [list(g) for g in table.homologous] or None,
             "ordered": list(table.ordered) or None,
+            **{name: {key: array.tolist() for key, array in own.items()} for name, own in fields.items()},
         }
     )
     arguments = filter(None, [repr(table.values.tolist()), repr(levels), extras])
@@ -58,6 +61,10 @@ class Specification(ABC):
 
     result_types: ClassVar[Mapping[str, "type[Result]"]]
     """The class of each kind of result."""
+    matches_design: ClassVar[bool] = False
+    """Whether draws are rescaled to a survey's design, by `Engine.to_design`, or rest on an effective n."""
+    uses_partial: ClassVar[bool] = True
+    """Whether partly answered cases count."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

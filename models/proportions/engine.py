@@ -28,7 +28,6 @@ class ProportionsEngine(KernelEngine):
 
     parameters = ("p",)
     samplers = ("nuts", "exact", "pymc")
-    matches_design = True
 
     def __init__(self, cells: Cells, weights: np.ndarray) -> None:
         super().__init__(cells, self.build)

@@ -19,6 +19,12 @@ def share_findings(joint: Joint) -> list[str]:
         rows = rows.iloc[np.argsort(-rows["observed"].round(12).to_numpy(), kind="stable")]
         spelt = (f"{label} {spell(joint, row, 'share')}" for label, row in rows.iterrows())
         found.append(f"Shares of {variable}: {listing(spelt, _MOST)}.")
+        if joint.table.incomplete is not None:
+            complete, _, low, high = joint.table.missing_bounds(variable).loc[(rows.index[0],)]
+            found.append(
+                f"For {variable} = {rows.index[0]}, the complete cases alone give {complete:.1%}; with no "
+                f"assumption about the missing answers, the share could be from {low:.1%} to {high:.1%}."
+            )
     if note := joint.design_note():
         found.append(f"Each share {note}.")
     found.append(f"Estimates are posterior medians, each with its {joint.interval}.")

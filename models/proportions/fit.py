@@ -46,7 +46,7 @@ class ProportionsFit(Fit["Proportions"]):
     def findings(self, *, ci_prob: float | None = None, **question: object) -> list[str]:
         """Answer the question as `measure_findings` does; where there is none, give the shares."""
         joint = self._joint(ci_prob)
-        return measure_findings(joint, ask(joint, **question)) or share_findings(joint)
+        return (measure_findings(joint, ask(joint, **question)) or share_findings(joint)) + self.caveats()
 
     def model_checks(self) -> list[Check]:
         """Check a prior of the user's against the data. Nothing else here can be at odds with them."""
@@ -57,7 +57,7 @@ class ProportionsFit(Fit["Proportions"]):
 
     def _checked(self) -> xr.Dataset:
         # The kernel draws empty cells exactly, and their draws underflow into ties that R-hat cannot rank.
-        every = self.settings["sampler"] == "pymc"
+        every = cast(ProportionsEngine, self.engine).needs_graph(self.settings["sampler"])
         return super()._checked().isel(cell=np.flatnonzero((self.model.cells.counts > 0) | every))
 
     def _headline(self) -> xr.DataArray:

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from crossbayes.models.base.model import Model
+from crossbayes.models.base.rescaling import MAX_RESCALED
 from crossbayes.models.proportions.engine import ProportionsEngine
 from crossbayes.models.proportions.fit import ProportionsFit
 from crossbayes.tables.errors import InputError, real_number
@@ -42,9 +43,15 @@ class Proportions(Model[ProportionsFit]):
     """
 
     result_types: ClassVar = {"fit": ProportionsFit}
+    matches_design = True
 
     def __init__(self, table: TableLike, *, given: Names | None = None, prior: Weights | None = None) -> None:
         super().__init__(table, given=given)
+        if self.table.design is not None and len(self.cells) > MAX_RESCALED:
+            raise InputError(
+                f"Matching a survey design is limited to {MAX_RESCALED:,} cells, and the table has "
+                f"{len(self.cells):,}. Use fewer variables, with table.margin()."
+            )
         self.prior = None if prior is None else self._checked_prior(prior)
 
     def _checked_prior(self, prior: Any) -> Any:

@@ -17,6 +17,7 @@ SIZES = {
     "vision_women": 7477,
     "mental_health": 1660,
     "ucb_admissions": 4526,
+    "slovenia_plebiscite": 2074,
 }
 LEVELS = {"a": ["x", "y"], "b": ["x", "y"]}
 

@@ -1,5 +1,6 @@
 """The measures as sentences, in per cent and the table's own labels."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from crossbayes.models.base.measures.question import Question
 from crossbayes.tables.binary import yes_level
 from crossbayes.tables.errors import in_a_sentence, listing
 from crossbayes.tables.labels import is_number
+from crossbayes.tables.missingness import risk_range
 
 MISFIT = "The model does not fit the data, so these measures describe the model and may be wrong of the data."
 _UNJUDGED = 2
@@ -140,6 +142,23 @@ def effect_findings(effects: Effects) -> list[str]:
     return found
 
 
+def _without_the_assumption(effects: Effects) -> str:
+    table, clauses = effects.joint.table, []
+
+    def cells(variable: str, labels: Sequence[str]) -> np.ndarray:
+        return np.isin(table.levels[variable], labels)[np.indices(table.shape)[table.axis(variable)]]
+
+    for level in effects.levels if effects.exposure in table.ordered else sorted(effects.levels):
+        found = risk_range(table, cells(effects.outcome, effects.positive), cells(effects.exposure, [level]))
+        if np.isfinite(found).all():
+            complete, low, high = (_number(value, "share") for value in found)
+            clauses.append(f"{complete} ({low} to {high}) for {effects.exposure} = {level}")
+    return (
+        f"Among complete cases alone, the share with {effects.event} is {listing(clauses, _MOST) or 'unknown'}. "
+        "Those brackets hold all that the missing answers could make of it, with no assumption."
+    )
+
+
 def _effects_asked(joint: Joint, question: Question) -> list[str]:
     effects = question.effects(joint)
     labels = joint.table.levels[effects.outcome]
@@ -166,6 +185,8 @@ def _effects_asked(joint: Joint, question: Question) -> list[str]:
         )
     if note := joint.design_note([effects.outcome, effects.exposure]):
         found.append(f"Each comparison over all cases {note}.")
+    if joint.table.incomplete is not None and not effects.by_outcome:
+        found.append(_without_the_assumption(effects))
     if question.assumed:
         found.append(f"This takes {effects.outcome} as the outcome; outcome= chooses another.")
     return found

@@ -89,10 +89,10 @@ def test_a_saved_fit_reports_without_the_code_and_its_rerun_asks_for_it():
 
 def test_calibration_and_many_fits_compile_once():
     model, _ = MODELS["custom"](), shared_fit("custom")
-    before = compilations()
-    small = model.with_table(cb.Table(np.full((3, 3), 8), model.table.levels))
+    before, counts, levels = compilations(), model.table.values, model.table.levels
+    small = model.with_table(cb.Table(np.full(counts.shape, 8), levels))
     assert cb.calibrate(small, replicates=30, draws=200, tune=200, chains=1, random_seed=1).ok
-    table = load("gss_policy").margin("old", "environment", "gender")
+    table = cb.Table([counts // 2, counts - counts // 3], {"gender": ["f", "m"], **levels})
     serial = cb.fit_many(model, table, by="gender", random_seed=1)
     assert compilations() == before
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
