@@ -15,6 +15,7 @@ from crossbayes.models.base.fitting import fit_quietly
 from crossbayes.models.base.model import Model
 from crossbayes.models.base.record import versions
 from crossbayes.tables.errors import InputError, real_number, whole_number
+from crossbayes.tables.sampling import refuse_design
 
 _RANK_DRAWS = 199
 _MAX_CELLS_RANKED = 32
@@ -98,7 +99,7 @@ def calibrate(
     replicates = whole_number("replicates", replicates, 20)
     level = real_number("level", level, 0, 1, ends_allowed=False)
     seed, cells = resolve_seed(random_seed), model.cells
-    cells.refuse_design("Calibration", "Calibrate the model on the table read without it.")
+    refuse_design(model.table, "Calibration", "Calibrate the model on the table read without it.")
     rng = stream(seed, "truth")
     engine = model.engine()
     truths = engine.probabilities(engine.prior(replicates, rng), rng)

@@ -12,6 +12,7 @@ from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.model import Model
 from crossbayes.models.base.record import versions
 from crossbayes.tables.errors import InputError, one_of, positive_number, warn
+from crossbayes.tables.sampling import refuse_design
 
 
 def _aligned(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
@@ -23,7 +24,7 @@ def _aligned(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
         found = found if found is None else first.cells.answers_in(model.cells, found)
         if found is None:
             raise InputError(
-                f"{first_name!r} and {name!r} are models of different tables (their variables, levels, "
+                f"{first_name!r} and {name!r} are models of different tables (their levels, "
                 "counts, design or structural zeros differ), so they cannot be compared. Fit both to one table."
             )
         if set(model.cells.given) != set(first.cells.given):
@@ -116,9 +117,9 @@ def compare(
     bare = {name: item.model if isinstance(item, Fit) else item for name, item in models.items()}
     positions = _aligned(bare)
     first = next(iter(bare.values()))
-    counts, surveyed = first.cells.answer_counts, first.cells.design is not None
+    counts, surveyed = first.cells.answer_counts, first.table.design is not None
     if by == "loo":
-        first.cells.refuse_design("Leave-one-out", "Compare by='evidence', which is approximate.")
+        refuse_design(first.table, "Leave-one-out", "Compare by='evidence', which is approximate.")
     rows, pointwise = {}, {}
     for name, item in models.items():
         own_seed, cells = child_seed(seed, str(name)), bare[name].cells

@@ -52,6 +52,12 @@ class Events:
         return self.table.values.ravel()
 
     @property
+    def estimated(self) -> np.ndarray:
+        """The complete cases, shared out as all the answers given suggest, in the table's shape."""
+        table = self.table
+        return table.values if table.incomplete is None else table.shares * table.values.sum()
+
+    @property
     def admissible(self) -> np.ndarray:
         """Whether each pattern can occur."""
         return self.table.admissible.ravel()

@@ -24,7 +24,8 @@ _CREDITS = {
     "vision_women": "Stuart (1953), Biometrika 40",
     "mental_health": "Srole and others (1978), the Midtown Manhattan Study; ses1 is the highest status",
     "ucb_admissions": "Bickel, Hammel and O'Connell (1975), Science 187",
-    "slovenia_plebiscite": "Rubin, Stern and Vehovar (1995), Journal of the American Statistical Association 90",
+    "slovenia_plebiscite": "Rubin, Stern and Vehovar (1995), Journal of the American "
+    "Statistical Association 90",
 }
 _LEVELS = {
     "mental_health": {

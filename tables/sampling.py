@@ -15,6 +15,8 @@ from crossbayes.tables.survey import SurveyDesign
 if TYPE_CHECKING:
     from crossbayes.tables.table import Table
 
+_MAX_ROUNDED_UP = 1.2
+
 
 def _made[T](kind: type[T], given: Any, option: str) -> T | None:
     if given is None or isinstance(given, kind):
@@ -97,6 +99,38 @@ def shares(table: "Table") -> np.ndarray:
     found, members = np.zeros(table.shape), membership(table.incomplete.codes, table.admissible)
     found[table.admissible] = likeliest_shares(complete[table.admissible], members, partial)
     return found
+
+
+def refuse_design(table: "Table", what: str, remedy: str) -> None:
+    """Refuse a survey table, on behalf of something that takes cases to be independent and alike."""
+    if table.design is not None:
+        raise InputError(f"{what} cannot honour a survey design ({table.design}). {remedy}")
+
+
+def require_plain(table: "Table", what: str, remedy: str) -> None:
+    """Refuse a survey table, and one with partly answered cases."""
+    refuse_design(table, what, remedy)
+    if table.incomplete is not None:
+        raise InputError(
+            f"{what} cannot use partly answered cases. {remedy} Or give it table.complete_cases()."
+        )
+
+
+def effective_sample(table: "Table") -> "Table":
+    """Give a simple random sample to stand for a survey: its effective counts, in whole numbers.
+
+    A pattern that was seen keeps at least one case, so that no counter-example is rounded away.
+    """
+    if table.design is None:
+        return table
+    complete, partial = (np.maximum(counts.round(), counts > 0) for counts in effective_counts(table))
+    if (total := complete.sum() + partial.sum()) > _MAX_ROUNDED_UP * table.effective_n:
+        raise InputError(
+            f"The survey's effective n of {table.effective_n:,.0f} is too small for its patterns of answers, "
+            f"which in whole cases come to {total:,.0f}. Use fewer variables, or cb.Proportions."
+        )
+    incomplete = table.incomplete and Incomplete(table.incomplete.codes, partial)
+    return table.derive(complete, table.levels, table.admissible, incomplete)
 
 
 def weighted_shares(table: "Table") -> pd.DataFrame:

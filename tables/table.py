@@ -300,7 +300,7 @@ class Table:
         Examples
         --------
         >>> cb.datasets.load("slovenia_plebiscite").complete_cases().n
-        1456
+        1454
         """
         return deriving.complete_cases(self)
 
@@ -310,7 +310,7 @@ class Table:
         Examples
         --------
         >>> cb.datasets.load("slovenia_plebiscite").missing_patterns()["n"].iloc[:2].to_dict()
-        {'(none)': 1456, 'attendance': 171}
+        {'(none)': 1454, 'attendance': 171}
         """
         return missingness.patterns(self)
 

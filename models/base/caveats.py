@@ -39,7 +39,7 @@ def design_sentence(table: Table, matched: bool, weighs_models: bool) -> list[st
     if weighs_models:
         how = f"It enters through {effective}, so Bayes factors and probabilities of models are approximate."
     if design.clustered and design.df < _FEW_CLUSTERS:
-        how += f" With so few clusters ({design.df} degrees of freedom), the design's errors are themselves rough."
+        how += " With so few clusters, the design's errors are themselves rough."
     return [f"The results follow the survey's design ({design}). {how}"]
 
 
@@ -50,7 +50,8 @@ def uneven_effects(table: Table) -> str | None:
     if not effects or max(effects.values()) < _WIDE * min(effects.values()):
         return None
     low, high = (
-        f"{table.design_effects[names]:.1f} for the {'association' if names[1:] else 'shares'} of {in_a_sentence(names)}"
+        f"{table.design_effects[names]:.1f} for the {'association' if names[1:] else 'shares'} of "
+        f"{in_a_sentence(names)}"
         for names in (min(effects, key=effects.__getitem__), max(effects, key=effects.__getitem__))
     )
     return (
@@ -70,6 +71,6 @@ def sampling_tables(table: Table) -> dict[str, pd.DataFrame]:
         small = [pair for pair in pairs if table.margin(*pair).values.size <= _SHOWN_CELLS]
         singles = [(variable,) for variable in table.variables]
         for names in singles + (small if len(pairs) <= _SHOWN_PAIRS else []):
-            caption = f"Shares by {in_a_sentence(names)}: of complete cases, if missing at random, and with no assumption"
+            caption = f"Shares by {in_a_sentence(names)}, and their bounds under no assumption"
             frames[caption] = table.missing_bounds(*names)
     return frames

@@ -192,11 +192,6 @@ class Cells:
         same = np.allclose(self.answer_counts, other.answer_counts[positions], 1e-9 * (not self.is_plain), 0)
         return positions if same else None
 
-    def refuse_design(self, what: str, remedy: str) -> None:
-        """Refuse a survey table, on behalf of something that takes cases to be independent and alike."""
-        if self.design is not None:
-            raise InputError(f"{what} cannot honour a survey design ({self.design}). {remedy}")
-
     def sampling_plan(self) -> str:
         """Say what the likelihood holds fixed."""
         plan = "one multinomial, given the total"

@@ -28,6 +28,7 @@ from crossbayes.models.base.result import Plots, Result
 from crossbayes.models.base.specification import keywords
 from crossbayes.tables.errors import one_of
 from crossbayes.tables.labels import unused_name
+from crossbayes.tables.sampling import refuse_design
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -321,6 +322,7 @@ class Fit[M: "Model"](Result[M], Measures):
         """
         from crossbayes.models.base.leaving_out import leave_one_out
 
+        refuse_design(self.table, "Leave-one-out", "Compare by the approximate evidence, with cb.compare.")
         probabilities = (p for _, p in self._blocks(self._draws))
         return leave_one_out(self.title, self.engine, self._draws, probabilities, self._exact_loo, by_case)
 

@@ -23,7 +23,6 @@ def leave_one_out(
 ) -> Loo:
     """Use the closed form, which holds for complete cases only, or else importance sampling."""
     cells = engine.cells
-    cells.refuse_design("Leave-one-out", "Compare by the approximate evidence, with cb.compare.")
     counts, occupied = cells.answer_counts, np.flatnonzero(cells.answer_counts)
     values = exact(occupied) if cells.partial is None else None
     if values is None:

@@ -42,6 +42,11 @@ def _by_cell(tensor: Any, shape: tuple[int, ...], model: pm.Model, cells: Cells)
     return None
 
 
+def _unweighted(cells: Cells) -> Cells:
+    """Give the complete cases as they were counted, which is what a user's own model observes."""
+    return cells if cells.is_plain else cells.with_counts(cells.table.values.ravel()[cells.index])
+
+
 def _group_sums(values: Any, cells: Cells) -> Any:
     return pt.zeros(len(cells.members))[cells.groups].inc(values)
 
@@ -52,12 +57,18 @@ class FromModel(Builder):
     def __init__(self, model: pm.Model, probabilities: str, cells: Cells) -> None:
         with pytensor_lock:
             bridge = Bridge(model)
-            if not model.observed_RVs:
+            built = observation(model)
+            # An edited build() has observed the weighted and the partly answered cases; that is done afresh.
+            self._observing = built.potentials if built else []
+            weighted = built is not None and built.cells.design is not None
+            if built and weighted and cells.positions_in(built.cells) is None:
+                raise InputError(f"{_NOT_THIS_TABLE}: it was built for another table, or another design.")
+            if not (model.observed_RVs or weighted):
                 raise InputError(
                     f"{_NOT_THIS_TABLE}: it observes nothing. Add a pm.Multinomial with "
                     "observed=table.values.ravel(), or give the log weights alone to cb.Custom."
                 )
-            self._model, self._cells = model, cells
+            self._model, self._cells = model, _unweighted(cells)
             self._name = one_of("variable for probabilities=:", probabilities, bridge.names)
             points = bridge.start + np.random.default_rng(0).uniform(-0.3, 0.3, (_PROBES, len(bridge.start)))
             draws = bridge.variables(points)
@@ -74,8 +85,8 @@ class FromModel(Builder):
 
     def _poisson_means(self) -> Any | None:
         """Give each cell's mean, if the model is one Poisson variable that holds these counts."""
-        first, *others = self._model.observed_RVs
-        if others or not isinstance(first.owner.op, pm.Poisson):
+        observed = self._model.observed_RVs
+        if len(observed) != 1 or not isinstance((first := observed[0]).owner.op, pm.Poisson):
             return None
         (data,) = interpret([self._model.rvs_to_values[first]])
         counts = _by_cell(data, data.shape, self._model, self._cells)
@@ -87,7 +98,7 @@ class FromModel(Builder):
     def _log_totals(self, cells: Cells) -> Any:
         """Give the probability of the totals. Taken into the prior, it turns Poissons into multinomials."""
         return pm.logp(
-            pm.Poisson.dist(_group_sums(self._aligned(self._means, cells), cells)), cells.totals
+            pm.Poisson.dist(_group_sums(self._aligned(self._means, cells), cells)), _unweighted(cells).totals
         ).sum()
 
     def _check_likelihood(self, bridge: Bridge, draws: dict[str, np.ndarray]) -> bool:
@@ -95,9 +106,9 @@ class FromModel(Builder):
         cells, observed = self._cells, self._model.observed_RVs
         totals = pt.constant(0.0) if self._means is None else self._log_totals(cells)
         weights, log_totals = bridge.evaluate([self._weights, totals], draws)
-        found = np.sum(list(bridge.log_densities(draws, observed).values()), axis=0) - log_totals
         with np.errstate(all="ignore"):
             wanted = cells.log_likelihood(shares := cells.normalised(weights))
+        found = sum(bridge.log_densities(draws, observed).values()) - log_totals if observed else wanted
         # One categorical a case has no multinomial coefficient.
         if not any(np.allclose(found, wanted - less, 1e-9, 1e-5) for less in (0, cells.log_coefficient)):
             raise InputError(
@@ -121,7 +132,8 @@ class FromModel(Builder):
         old, observed = self._model, set(self._model.observed_RVs)
         dims = old.named_vars_to_dims
         kept = [variable for variable in old.deterministics if observed.isdisjoint(ancestors([variable]))]
-        used = set(ancestors([*old.free_RVs, *kept, *old.potentials]))
+        potentials = [potential for potential in old.potentials if potential not in self._observing]
+        used = set(ancestors([*old.free_RVs, *kept, *potentials]))
         for dim, labels in old.coords.items():
             new.add_coord(dim, labels, length=old.dim_lengths[dim])
         for data in (data for data in old.data_vars if data in used):
@@ -129,7 +141,7 @@ class FromModel(Builder):
         for rv in old.free_RVs:
             transform, start = old.rvs_to_transforms[rv], old.rvs_to_initial_values[rv]
             new.register_rv(rv, rv.name, dims=dims.get(rv.name), default_transform=transform, initval=start)
-        for variables, place in ((kept, new.deterministics), (old.potentials, new.potentials)):
+        for variables, place in ((kept, new.deterministics), (potentials, new.potentials)):
             for variable in variables:
                 place.append(variable)
                 new.add_named_variable(variable, dims.get(variable.name))

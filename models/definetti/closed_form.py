@@ -12,6 +12,7 @@ from crossbayes.models.definetti.potential import Potential
 from crossbayes.tables.errors import InputError, one_of, positive_number
 from crossbayes.tables.kinds import TableLike
 from crossbayes.tables.reading.in_memory import as_table
+from crossbayes.tables.sampling import require_plain
 
 PLANS = ("poisson", "joint", "rows", "columns", "hypergeometric")
 _MAX_TABLES = 10_000_000
@@ -127,6 +128,7 @@ def gunel_dickey(table: TableLike, *, plan: str | None = None, base: float = 1.0
     -2.1027
     """
     table, weight = as_table(table), positive_number("base", base)
+    require_plain(table, "gunel_dickey()", "Use cb.DeFinetti or cb.search.")
     if len(table.shape) != 2 or min(table.shape) < 2 or not table.admissible.all():
         raise InputError(
             "These Bayes factors need two variables of two or more levels, and no structural zeros. "

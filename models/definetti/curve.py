@@ -282,7 +282,7 @@ class BayesFactorCurve(Result["DeFinetti"]):
             quantiles=self._curve["quantile"].to_numpy(),
             concentration_posterior=self.concentration_posterior,
         )
-        return curve_findings.findings(facts)
+        return curve_findings.findings(facts) + self.caveats()
 
     def _plots(self) -> Plots:
         from crossbayes.models.definetti import plots

@@ -127,7 +127,7 @@ def _size(curve: CurveFacts) -> str | None:
     count, expected = misfit.counts[worst], misfit.expected[worst]
     shown = f"{expected:,.0f}" if expected >= 100 else f"{expected:.3g}"
     size += (
-        f". The cell furthest off in proportion is ({labels[worst]}), with {count:,} where the fit "
+        f". The cell furthest off in proportion is ({labels[worst]}), with {round(count, 1):,} where the fit "
         f"has {shown}"
     )
     if count:

@@ -16,6 +16,7 @@ from crossbayes.inference.nuts import sample_nuts
 from crossbayes.inference.parallel import Pool
 from crossbayes.inference.seeds import resolve_seed
 from crossbayes.inference.settings import Draws, Run, Settings, Stats
+from crossbayes.models.base.augmenting import posterior_shares
 from crossbayes.models.base.cells import Cells
 from crossbayes.models.base.engine import ROUTINE_VALUES, KernelEngine, Sample
 from crossbayes.models.definetti import ladders
@@ -84,11 +85,13 @@ class DeFinettiEngine(KernelEngine):
         """Give the modes that matter, or none where the sampler's own start will do."""
         if not self.concentration or has_one_mode(self.potential):
             return [], True
-        found, finished = search_modes(self.potential, self.cells.counts, self.concentration, tempered, seed)
+        found, finished = search_modes(
+            self.potential, self.cells.completed, self.concentration, tempered, seed
+        )
         return (weighty(found) if len(found) > 1 else []), finished
 
     def _known_modes(self, run: Run) -> Draws | None:
-        tempered = Tempered(self.potential, self.cells.counts, "nuts")
+        tempered = Tempered(self.potential, self.cells.completed, "nuts")
         if not (modes := self._modes(tempered, run.seed)[0]):
             return None
         draws = tempered.parameters(np.array([mode.point for mode in modes]))
@@ -151,10 +154,13 @@ class DeFinettiEngine(KernelEngine):
     def tempered_graph(self, with_data: bool) -> ladders.Coordinates:
         """Give the PyMC model's prior or posterior as a family whose β multiplies the concentration."""
         bridge, learned = self.bridge, self.potential.learned_shapes
-        shapes = self.potential.shapes + with_data * self.cells.counts
+        shapes = self.potential.shapes
 
         def draw(rng: np.random.Generator, count: int) -> np.ndarray:
-            p = self.cells.normalised(np.maximum(rng.standard_gamma(shapes, (count, len(shapes))), TINY))
+            if with_data:
+                p = posterior_shares(self.cells, shapes, count, rng)
+            else:
+                p = self.cells.normalised(np.maximum(rng.standard_gamma(shapes, (count, len(shapes))), TINY))
             multipliers = rng.standard_gamma(learned, (count, len(learned))) / learned
             return bridge.points({"p": p, "weight_multiplier": multipliers} | self._by_group(p))
 

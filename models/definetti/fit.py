@@ -99,7 +99,7 @@ class DeFinettiFit(Fit["DeFinetti"]):
             found.append(findings.loosest_tie(self.pair_weights(ci_prob=interval.probability), interval))
         if any(part.ordered for part in model.parts):
             found.append(findings.ORDER_MATTERS)
-        return found
+        return found + self.caveats()
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
         from crossbayes.diagnostics.plots.general import plot_forest

@@ -79,8 +79,8 @@ class Side:
     def draws_with_mode(self, binding: Binding | None) -> np.ndarray:
         """Give draws from the posterior's top rung, after adding any mode that the particles have missed."""
         draws, beta = self.draws(_DRAWS), self.ladder.rungs[-1].beta
-        # The search knows the cells alone, and no further parameters of the prior.
-        if binding is None or not beta or self.potential.learned:
+        # The search knows complete cases alone, and no further parameters of the prior.
+        if binding is None or not beta or self.potential.learned or self.potential.cells.partial:
             return draws
         integral, rng = self.ladder.integral(), stream(self.ladder.climb.seed, "mode", len(self.ladder.rungs))
         value, error = integral.value[-1], integral.error[-1]
@@ -144,7 +144,7 @@ def climb(
     potential: Potential,
     counts: np.ndarray,
     limit: float | None,
-    tempered_graph: Callable[[bool], Coordinates] | None,
+    tempered_graph: Callable[[bool], Coordinates],
     stops: Sequence[float] | None,
     run: Run,
     executor: Pool,
@@ -156,7 +156,8 @@ def climb(
 ) -> tuple[xr.DataTree, Record]:
     """Compute a curve at the given concentrations, or on the default grid for as long as that is of use.
 
-    ``tempered_graph`` stands in for the kernel, with the counts seen or unseen.
+    ``tempered_graph`` stands in for the kernel, with the counts seen or unseen, where ``sampler`` asks for
+    it or some cases are partly answered.
     """
     probability = Interval.of(ci_prob).probability
     size = size or _PARTICLES[method]
@@ -175,9 +176,9 @@ def climb(
         prior, posterior = (
             Side(
                 potential,
-                _by_kernel(potential, seen * counts, method)
-                if tempered_graph is None
-                else tempered_graph(seen),
+                tempered_graph(seen)
+                if sampler == "pymc" or (seen and potential.cells.partial is not None)
+                else _by_kernel(potential, seen * counts, method),
                 method,
                 Climb(child_seed(run.seed, name), size, executor, run.cores, report),
             )

@@ -15,9 +15,13 @@ from crossbayes.models.definetti.resolve import Resolved
 def exact_limit(potential: Potential, cells: Cells, parts: Sequence[Resolved]) -> float | None:
     """Give log_bf as B → ∞, where it has a closed form. It is −∞ if the curve falls for ever."""
     part, counts = parts[0], cells.counts
+    if cells.partial is not None:
+        return None
     if len(parts) == 1 and part.full_independence and cells.table.admissible.all():
         shapes = cells.spread(potential.shapes)
-        null = closed_form.log_independent_probability(cells.table.values, shapes, part.log_rows is not None)
+        null = closed_form.log_independent_probability(
+            cells.spread(counts), shapes, part.log_rows is not None
+        )
     else:
         null = closed_form.log_tied_probability(potential, counts)
     return None if null is None else null - closed_form.log_base_probability(potential, counts)
@@ -37,7 +41,7 @@ class Binding:
     @classmethod
     def of(cls, potential: Potential) -> "Binding | None":
         """Linearise the residuals at that mode, where it can be found."""
-        if (mode := nearest(potential, potential.shapes + potential.cells.counts)) is None:
+        if (mode := nearest(potential, potential.shapes + potential.cells.completed)) is None:
             return None
         errors = slopes(scaled_residuals(potential), mode.logs) * np.exp(-mode.logs / 2)
         values = np.linalg.svd(errors, compute_uv=False)[: mode.freedom]

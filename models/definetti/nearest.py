@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc, xlogy
 
 from crossbayes.models.definetti.potential import Potential
+from crossbayes.tables.incomplete import shared_out
 
 Residuals = Callable[[np.ndarray], np.ndarray]
 """From log gammas to residuals, one row a point."""
@@ -18,6 +19,7 @@ _EMPTY_CELL = 1e-3  # keeps the fit inside the simplex
 _MET = 1e-3
 _MAX_CELLS_TO_RESTART = 36
 _RESTARTS = 3
+_EM_STEPS = 6
 
 
 def slopes(residuals: Residuals, logs: np.ndarray) -> np.ndarray:
@@ -110,23 +112,34 @@ def nearest(potential: Potential, shapes: np.ndarray) -> Nearest | None:
 class Misfit:
     """The counts against those ``expected`` under the exact hypothesis.
 
-    ``bound`` marks the cells that the hypothesis constrains.
+    ``bound`` marks the cells that the hypothesis constrains. Partly answered cases are shared out among
+    ``counts``, and ``information`` is the part of the departure's G² that the answers given bear out.
     """
 
     counts: np.ndarray
     expected: np.ndarray
     bound: np.ndarray
     freedom: int
+    information: float = 1.0
 
     @classmethod
     def of(cls, potential: Potential) -> "Misfit | None":
         """Measure the table's own counts, where `nearest` can."""
         cells = potential.cells
-        if not cells.counts.any() or (fit := nearest(potential, cells.counts + _EMPTY_CELL)) is None:
+        counts = cells.completed
+        if not counts.any() or (fit := nearest(potential, counts + _EMPTY_CELL)) is None:
             return None
+        information = 1.0
+        if (partial := cells.partial) is not None:
+            for _ in range(_EM_STEPS):
+                shared = shared_out(partial.members, partial.counts, cells.softmax(fit.logs))
+                fit = nearest(potential, cells.counts + shared + _EMPTY_CELL) or fit
+            free, bound = counts / np.maximum(cells.sizes, 1e-300), cells.softmax(fit.logs)
+            borne_out = cells.log_likelihood(free) - cells.log_likelihood(bound)
+            information = float(np.clip(borne_out / max(xlogy(counts, free / bound).sum(), 1e-12), 1e-6, 1))
         expected = np.maximum(cells.softmax(fit.logs) * cells.sizes, _EMPTY_CELL)
         pulls = np.abs(slopes(_relative_residuals(potential), fit.logs)).max(axis=0)
-        return cls(cells.counts, expected, pulls > 1e-6 * pulls.max(), fit.freedom)
+        return cls(counts, expected, pulls > 1e-6 * pulls.max(), fit.freedom, information)
 
     @property
     def _pearson(self) -> float:
@@ -136,7 +149,7 @@ class Misfit:
     def tails(self) -> np.ndarray:
         """The χ² tail areas of X² and of G². Sparse tables mislead the two in different ways."""
         deviance = 2 * (xlogy(self.counts, self.counts / self.expected) - self.counts + self.expected).sum()
-        return chdtrc(self.freedom, [self._pearson, max(deviance, 0)])
+        return chdtrc(self.freedom, self.information * np.array([self._pearson, max(deviance, 0)]))
 
     @property
     def sparse(self) -> bool:
@@ -152,7 +165,7 @@ class Misfit:
     @property
     def chance(self) -> float:
         """What sampling alone makes of `typical`."""
-        return float(np.sqrt(self.freedom / self.expected[self.bound].sum()))
+        return float(np.sqrt(self.freedom / self.information / self.expected[self.bound].sum()))
 
     @property
     def factors(self) -> np.ndarray:

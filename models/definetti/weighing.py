@@ -1,5 +1,6 @@
 """A de Finetti model's Bayes factor curve and its evidence, from the options that a user gives."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from crossbayes.models.definetti import closed_form, ladders
 from crossbayes.models.definetti.curve import BayesFactorCurve
 from crossbayes.models.definetti.limits import exact_limit
 from crossbayes.models.definetti.modes import particles_may_miss_a_mode
+from crossbayes.models.proportions.engine import ProportionsEngine
 from crossbayes.tables.errors import one_of, positive_number, whole_number
 
 if TYPE_CHECKING:
@@ -21,7 +23,7 @@ def _climb(
 ) -> BayesFactorCurve:
     potential, cells = model.potential, model.cells
     limit = exact_limit(potential, cells, model.parts)
-    graph = model.with_concentration(1).engine().tempered_graph if sampler == "pymc" else None
+    graph = model.with_concentration(1).engine().tempered_graph
     found = ladders.climb(
         potential, cells.counts, limit, graph, stops, run, executor, sampler=sampler, **options
     )
@@ -60,14 +62,18 @@ def curve(
 
 def evidence(model: "DeFinetti", sampler: str, run: Run, executor: Pool) -> Evidence:
     """Give the log probability of the cases at the model's own concentration."""
-    base = closed_form.log_base_probability(model.potential, model.cells.counts)
+    if model.cells.partial is None:
+        base = Evidence(closed_form.log_base_probability(model.potential, model.cells.counts), 0.0, "exact")
+    else:
+        base = ProportionsEngine(model.cells, model.potential.shapes).evidence("auto", sampler, run, executor)
     if not model.concentration:
-        return Evidence(base, 0.0, "exact")
+        return base
     point = _climb(model, [model.concentration], run, executor, sampler).summary().iloc[0]
-    doubtful = particles_may_miss_a_mode(model.potential, model.cells.counts, model.concentration, run.seed)
-    return Evidence(
-        base + point["log_bf"], point["mcse"], "tempering", bool(point["reliable"] and not doubtful)
+    doubtful = particles_may_miss_a_mode(
+        model.potential, model.cells.completed, model.concentration, run.seed
     )
+    reliable = bool(base.reliable and point["reliable"] and not doubtful)
+    return Evidence(base.value + point["log_bf"], math.hypot(base.mcse, point["mcse"]), "tempering", reliable)
 
 
 def _cut_at_a_missed_mode(curve: BayesFactorCurve) -> BayesFactorCurve:
@@ -75,7 +81,7 @@ def _cut_at_a_missed_mode(curve: BayesFactorCurve) -> BayesFactorCurve:
     points = curve.idata["curve"].to_dataset()
     stops = points["concentration"].to_numpy()
     for k, stop in enumerate(stops[points["reliable"].to_numpy()]):
-        if particles_may_miss_a_mode(curve.model.potential, curve.model.cells.counts, stop, curve.seed):
+        if particles_may_miss_a_mode(curve.model.potential, curve.model.cells.completed, stop, curve.seed):
             points = points.assign(
                 reliable=points["reliable"] & (points["concentration"] < stop), settled=False
             )

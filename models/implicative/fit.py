@@ -324,8 +324,11 @@ class ImplicativeFit(Fit["Implicative"]):
         joint = None if frame.empty else self.joint_probability(degree, guarantee)
         pairwise = self._pairwise_if_needed(frame, degree, guarantee)
         pairs = self._pair_bounds if len(pairwise) else []
-        return findings.describe(
-            frame, found, full.index.expected, pairs, summary, pairwise, joint, degree, guarantee
+        return (
+            findings.describe(
+                frame, found, full.index.expected, pairs, summary, pairwise, joint, degree, guarantee
+            )
+            + self.caveats()
         )
 
     def _method_plots(self, *, degree: float = 0.5, guarantee: float = 0.9) -> Plots:  # type: ignore[override]

@@ -11,7 +11,14 @@ from crossbayes.models.implicative.expectation import expectation_bound
 from crossbayes.models.implicative.fit import ImplicativeFit
 from crossbayes.models.implicative.index import Index, checked_degree
 from crossbayes.models.implicative.rules import RuleList
-from crossbayes.tables.errors import InputError, InputNotice, listing, positive_number, warn, whole_number
+from crossbayes.tables.errors import (
+    InputError,
+    InputNotice,
+    listing,
+    positive_number,
+    warn,
+    whole_number,
+)
 from crossbayes.tables.kinds import Names, Positive, TableLike
 
 if TYPE_CHECKING:
@@ -47,6 +54,10 @@ class Implicative(EventModel[ImplicativeFit]):
         super().__init__(table, positive)
         self.strength = positive_number("strength", strength)
         events = self.events
+        if self.table.incomplete is not None:
+            warn(
+                f"Implicative analysis uses the {self.table.values.sum():,} complete cases only.", InputNotice
+            )
         if events.size < 2:
             raise InputError("Implications need at least two variables.")
         for variable in events.table.variables:
@@ -58,6 +69,7 @@ class Implicative(EventModel[ImplicativeFit]):
                 )
 
     title = "Implicative analysis"
+    uses_partial = False
 
     def options(self) -> dict[str, object]:
         return {"positive": self.positive, "strength": self.strength}
@@ -66,6 +78,7 @@ class Implicative(EventModel[ImplicativeFit]):
         perks = self.engine().perks
         return {
             "Happened": self.events.coding(),
+            **self.sample_facts(),
             "Likelihood": self.cells.sampling_plan(),
             "Prior": (
                 f"every Dirichlet of total weight {self.strength:g} on the {len(self.cells):,} admissible "

@@ -52,7 +52,7 @@ def pairs(events: Events) -> list[Pair]:
     for pair in axes:
         free = events.table.admissible.all(axis=pair, keepdims=True)
         others = tuple(axis for axis in range(len(shape)) if axis not in pair)
-        margin = (events.table.values * free).sum(axis=others)
+        margin = (events.estimated * free).sum(axis=others).round()
         total, first, second, both = map(
             int, (margin.sum(), margin[1].sum(), margin[:, 1].sum(), margin[1, 1])
         )

@@ -236,7 +236,7 @@ class Latent(LinksetEngine):
 
     def evidence(self, method: str, sampler: str, run: Run, executor: Pool) -> Evidence:
         self.check()
-        if sampler == "pymc":
+        if self.needs_graph(sampler):
             return super().evidence(method, sampler, run, executor)
         density = preconditioned(kernel.posterior(self.cells, self.linksets, self.beta_prior).density)
         cost = 200 * len(self.linksets) + 12 * self.events.size * self.cells.table.values.size
@@ -341,4 +341,6 @@ class Signed(LinksetEngine):
 
     def evidence(self, method: str, sampler: str, run: Run, executor: Pool) -> Evidence:
         self.check()
+        if self.cells.partial is not None:
+            return super().evidence(method, sampler, run, executor)
         return exact_evidence(self.cells.counts, self.prior_option)

@@ -66,10 +66,10 @@ class LinksetFit(Fit["Linkset"]):
             return posterior.drop_vars("beta")
         return posterior[["rate", "p"]].isel(pattern=self.model.cells.counts > 0)
 
-    def _exact_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray]:
+    def _exact_loo(self, occupied: np.ndarray) -> dict[str, np.ndarray] | None:
         if self.model.signed:
             return exact_loo(self.model.cells.counts, self.engine.prior_option, occupied)
-        return super()._exact_loo(occupied)
+        return None
 
     def model_checks(self) -> list[Check]:
         events, cells = self.model.events, self.model.cells
@@ -281,7 +281,7 @@ class LinksetFit(Fit["Linkset"]):
             share_of_cases=self._share_of_cases,
             misfit_advice=self._misfit_advice if Diagnosis(self.model_checks()).failures("model") else None,
         )
-        return findings.describe(facts, interval)
+        return findings.describe(facts, interval) + self.caveats()
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
         from crossbayes.models.linkset.plots import plot_association, plot_linksets

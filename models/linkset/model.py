@@ -16,6 +16,7 @@ from crossbayes.models.linkset.simulation import simulate_cases
 from crossbayes.tables.errors import InputError, InputNotice, real_number, warn, whole_number
 from crossbayes.tables.kinds import Names, Positive, TableLike
 from crossbayes.tables.labels import as_list
+from crossbayes.tables.sampling import require_plain
 from crossbayes.tables.table import Table
 
 if TYPE_CHECKING:
@@ -118,6 +119,7 @@ class Linkset(EventModel[LinksetFit]):
         linksets = self._kept
         return {
             "Happened": self.events.coding(),
+            **self.sample_facts(),
             "Linksets": (
                 f"{len(linksets):,}, of up to {set_sizes(linksets).max()} variables; β "
                 f"{'of any sign' if self.signed else 'in [0, 1]'}"
@@ -142,6 +144,7 @@ class Linkset(EventModel[LinksetFit]):
         >>> round(float(cb.Linkset(cb.datasets.load("clinicians")).mle().loc["11111", "attributable"]), 2)
         0.95
         """
+        require_plain(self.table, "A linkset model's mle()", "Use fit().")
         if self.restricted:
             warn("mle() estimates every linkset; max_order= and linksets= restrict fit() only.", InputNotice)
         return mle.estimates(self.events)
@@ -160,6 +163,7 @@ class Linkset(EventModel[LinksetFit]):
         >>> round(float(measures["odds_ratio"]), 2)
         10.63
         """
+        require_plain(self.table, "The model's two_by_two()", "Use the fit's two_by_two().")
         margin = self.events.table.margin(*mle.outcome_and_factor(self.table, outcome, factor))
         found = pd.Series(
             {name: float(value) for name, value in mle.two_by_two(margin.values.ravel()).items()}

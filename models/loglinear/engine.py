@@ -12,6 +12,7 @@ from crossbayes.inference.parallel import Pool
 from crossbayes.inference.settings import Draws, Run, Settings
 from crossbayes.models.base.cells import Cells
 from crossbayes.models.base.engine import ROUTINE_VALUES, KernelEngine, Sample
+from crossbayes.models.base.rescaling import pattern_scores, rescaled
 from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.prior import Prior, Scales
 from crossbayes.models.loglinear.whitening import Whitening
@@ -35,6 +36,8 @@ def _log_normal(values: np.ndarray, scales: np.ndarray | float) -> np.ndarray:
 
 class LogLinearEngine(KernelEngine):
     """It works with the multinomials that the Poisson model is equivalent to, whose prior is proper."""
+
+    covers_partial = True  # a search weighs thousands of models, and could not compile each
 
     def __init__(self, design: Design, cells: Cells, prior: Prior) -> None:
         super().__init__(cells, lambda: self.build(conditional=True))
@@ -92,6 +95,12 @@ class LogLinearEngine(KernelEngine):
         points, stats = sample_nuts(whitening.density(), settings, run)
         return Sample(whitening.draws(points), stats)
 
+    def to_design(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        beta, basis = draws["beta"], self.design.basis
+        scores = pattern_scores(self.cells, self.cells.softmax(basis @ beta.mean(axis=0)), basis)
+        scales = np.median(np.atleast_2d(self._coefficient_scales(draws)), axis=0)
+        return {"beta": rescaled(beta, self.cells, scores, scales**-2, rng)}
+
     def for_pymc(self, draws: Draws, rng: np.random.Generator) -> Draws:
         # Under its flat prior each group's expected total is a gamma, whatever the other parameters are.
         totals = np.maximum(self.cells.totals, 1)
@@ -139,7 +148,8 @@ class LogLinearEngine(KernelEngine):
     def evidence(self, method: str, sampler: str, run: Run, executor: Pool) -> Evidence:
         cells = self.cells
         if not self.size:
-            return Evidence(float(cells.counts @ np.log(cells.normalised(np.ones(len(cells))))), 0.0, "exact")
+            value = cells.log_likelihood(cells.normalised(np.ones(len(cells)))) - cells.log_coefficient
+            return Evidence(float(value), 0.0, "exact")
         if sampler == "pymc":
             return super().evidence(method, sampler, run, executor)
         cost = 4 * self.size * (len(cells) + self.size) + 200 * len(cells)

@@ -14,6 +14,7 @@ from crossbayes.models.loglinear.graph import ColouredGraph
 from crossbayes.models.loglinear.mle import (
     MISFIT_LEVEL,
     LogLinearEstimate,
+    can_estimate,
     estimate,
     poisson_fit,
     spell_p_value,
@@ -47,13 +48,19 @@ def findings(
 ) -> list[str]:
     """Say whether the model fits, what it assumes, and which association is clearest."""
     with serial_blas():
-        mle, association = estimate(design, cells), _association(design, draws, interval, fits)
+        mle = estimate(design, cells) if can_estimate(cells) else None
+        association = [*_trends(design, draws, interval), *_association(design, draws, interval, fits)]
+    if mle is None or np.isnan(mle.p_value):
+        return [
+            *["The model does not fit the data."] * (not fits),
+            *_assumptions(design, graph),
+            *association,
+        ]
     return [
         *([] if fits else [_misfit(mle)]),
         *_assumptions(design, graph),
         _deviance(mle, fits),
         *([] if mle.exists else [mle.boundary_note()]),
-        *_trends(design, draws, interval),
         *association,
     ]
 
@@ -143,7 +150,7 @@ def _ranks(design: Design, rows: np.ndarray) -> np.ndarray:
     Draws would break a near tie differently for each seed and each order of the levels. A few cases spread
     over the cells keep every estimate finite.
     """
-    counts, basis = design.cells.counts, design.basis
+    counts, basis = design.cells.completed, design.basis
     full = np.column_stack([design.matrix[:, : len(design.cells.members)], basis])
     means = poisson_fit(full, counts + 0.5 * full.shape[1] / len(counts))
     covariance = np.linalg.inv(full.T @ (full * means[:, None]))[-basis.shape[1] :, -basis.shape[1] :]

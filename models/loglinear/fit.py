@@ -200,8 +200,11 @@ class LogLinearFit(Fit["LogLinearModel"]):
     def findings(self, *, ci_prob: float | None = None) -> list[str]:
         """Say whether the model fits, what it assumes, and which association is clearest."""
         model, fits = self.model, all(check.passed is not False for check in self.model_checks())
-        return findings(
-            model.design, model.cells, model.dependence_graph(), self._draws, Interval.of(ci_prob), fits
+        return (
+            findings(
+                model.design, model.cells, model.dependence_graph(), self._draws, Interval.of(ci_prob), fits
+            )
+            + self.caveats()
         )
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
@@ -211,7 +214,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
         interval, graph, cells = Interval.of(ci_prob), self.model.dependence_graph(), self.model.cells
 
         def mosaic() -> "Figure":
-            return plot_mosaic(self.table, cells.spread(self._mean_counts()))
+            return plot_mosaic(self.table, cells.spread(cells.completed), cells.spread(self._mean_counts()))
 
         def forest() -> "Figure":
             ratios = self._shown_odds_ratios(ci_prob)

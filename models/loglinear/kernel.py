@@ -17,6 +17,7 @@ def log_posterior(
     counts: np.ndarray,
     groups: np.ndarray,
     totals: np.ndarray,
+    patterns: np.ndarray,
     scales: np.ndarray,
     beta: np.ndarray,
     gradient: np.ndarray,
@@ -24,7 +25,7 @@ def log_posterior(
 ) -> float:
     """Give the log posterior less the prior's constant, and fill the gradient and the expected counts.
 
-    ``columns`` has one basis vector a row.
+    ``columns`` has one basis vector a row. The next four are those of `data_arrays`.
     """
     size, cells = columns.shape
     logs, peaks, sums = np.zeros(cells), np.full(len(totals), -np.inf), np.zeros(len(totals))
@@ -41,29 +42,39 @@ def log_posterior(
         means[c] = np.exp(logs[c])
         sums[groups[c]] += means[c]
         value += counts[c] * logs[c]
+    for c in range(cells):
+        logs[c] = counts[c]
+    for k in range(len(counts) - cells):
+        mass = 1e-300
+        for at in range(patterns[k], patterns[k + 1]):
+            mass += means[patterns[at]]
+        value += counts[cells + k] * np.log(mass)
+        for at in range(patterns[k], patterns[k + 1]):
+            logs[patterns[at]] += counts[cells + k] * (means[patterns[at]] / mass)
     for g in range(len(totals)):
         value -= totals[g] * np.log(sums[g])
         sums[g] = totals[g] / sums[g]
     for c in range(cells):
         means[c] *= sums[groups[c]]
-        logs[c] = counts[c] - means[c]
+        logs[c] -= means[c]
     for j in range(size):
         gradient[j] = dot(columns, j * cells, logs, 0, cells) - beta[j] / scales[j] ** 2
     return value
 
 
 def fixed_density(beta: Any, gradient: Any, context: Any) -> float:
-    """The kernel under a fixed prior. Its arrays: columns, counts, groups, totals, scales, a constant."""
-    counts, scales = reals(context, 1), reals(context, 4)
-    return reals(context, 5)[0] + log_posterior(
-        reals(context, 0).reshape(len(scales), len(counts)),
-        counts,
-        integers(context, 2),
+    """The kernel under a fixed prior. Its arrays: columns, those of `data_arrays`, scales, a constant."""
+    groups, scales = integers(context, 2), reals(context, 5)
+    return reals(context, 6)[0] + log_posterior(
+        reals(context, 0).reshape(len(scales), len(groups)),
+        reals(context, 1),
+        groups,
         reals(context, 3),
+        integers(context, 4),
         scales,
         numba.carray(beta, len(scales)),
         numba.carray(gradient, len(scales)),
-        np.empty(len(counts)),
+        np.empty(len(groups)),
     )
 
 
@@ -89,20 +100,21 @@ def unwhiten(
 
 def adaptive_density(x: Any, gradient: Any, context: Any) -> float:
     """The kernel under the adaptive prior, in whitened coefficients and then standardised log sizes."""
-    counts, medians, owners = reals(context, 1), reals(context, 4), integers(context, 5)
-    coupling, size, learned = reals(context, 6), len(medians), owners.max() + 1
+    groups, medians, owners = integers(context, 2), reals(context, 5), integers(context, 6)
+    coupling, size, learned = reals(context, 7), len(medians), owners.max() + 1
     point, work = numba.carray(x, size + learned), np.empty((4, size))
-    unwhiten(point, medians, owners, coupling, reals(context, 7), reals(context, 8), work)
+    unwhiten(point, medians, owners, coupling, reals(context, 8), reals(context, 9), work)
     beta, scales, totals, slope = work[0], work[1], work[2], work[3]
     value = log_posterior(
-        reals(context, 0).reshape(size, len(counts)),
-        counts,
-        integers(context, 2),
+        reals(context, 0).reshape(size, len(groups)),
+        reals(context, 1),
+        groups,
         reals(context, 3),
+        integers(context, 4),
         scales,
         beta,
         slope,
-        np.empty(len(counts)),
+        np.empty(len(groups)),
     )
     for k in range(size, size + learned):
         value -= point[k] ** 2 / 2
@@ -119,6 +131,14 @@ def adaptive_density(x: Any, gradient: Any, context: Any) -> float:
     return value - (size + learned) * math.log(2 * math.pi) / 2
 
 
-def data_arrays(cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give the counts, groups and totals as the compiled functions take them."""
-    return cells.counts.astype(float), cells.groups, cells.totals.astype(float)
+def data_arrays(cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Give the counts, groups, totals and patterns as the compiled functions take them.
+
+    The counts of partial patterns follow those of the cells. The cells of pattern k are the entries
+    of ``patterns`` from ``patterns[k]`` up to ``patterns[k + 1]``.
+    """
+    patterns = np.ones(1, dtype=np.int64)
+    if cells.partial is not None:
+        members = cells.partial.members
+        patterns = np.r_[members.indptr + len(members.indptr), members.indices].astype(np.int64)
+    return cells.answer_counts.astype(float), cells.groups, cells.all_totals.astype(float), patterns

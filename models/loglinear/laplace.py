@@ -15,6 +15,32 @@ _LOWEST, _HIGHEST = -5.0, 9.0  # log sizes worth summing over, in prior standard
 
 
 @compiled
+def _information_lost(
+    columns: np.ndarray, counts: np.ndarray, patterns: np.ndarray, means: np.ndarray, lost: np.ndarray
+) -> None:
+    """Fill a lower triangle with the columns' covariance within each partial pattern, over all its cases."""
+    size, cells = columns.shape
+    count = len(counts) - cells
+    shared, masses = np.zeros(cells), np.full(count, 1e-300)
+    for k in range(count):
+        for at in range(patterns[k], patterns[k + 1]):
+            masses[k] += means[patterns[at]]
+        for at in range(patterns[k], patterns[k + 1]):
+            shared[patterns[at]] += counts[cells + k] * (means[patterns[at]] / masses[k])
+    weighted, centres = np.empty(cells), np.zeros((size, count))
+    for j in range(size):
+        for c in range(cells):
+            weighted[c] = shared[c] * columns[j, c]
+        for k in range(count):
+            for at in range(patterns[k], patterns[k + 1]):
+                centres[j, k] += means[patterns[at]] * columns[j, patterns[at]]
+            centres[j, k] *= np.sqrt(counts[cells + k]) / masses[k]
+        for i in range(j + 1):
+            between = dot(centres, j * count, centres, i * count, count)
+            lost[j, i] = dot(weighted, 0, columns, i * cells, cells) - between
+
+
+@compiled
 def _cholesky_of_curvature(
     columns: np.ndarray,
     means: np.ndarray,
@@ -22,7 +48,10 @@ def _cholesky_of_curvature(
     totals: np.ndarray,
     scales: np.ndarray,
     lower: np.ndarray,
-) -> None:
+    share: float,
+    lost: np.ndarray,
+) -> bool:
+    """Factorise the information less a ``share`` of that ``lost``. Say whether it was positive definite."""
     size, cells = columns.shape
     centred, averages = np.empty((size, cells)), np.empty(len(totals))
     roots = np.sqrt(means)
@@ -41,7 +70,12 @@ def _cholesky_of_curvature(
         for k in range(j + 1):
             total = dot(centred, j * cells, centred, k * cells, cells)
             total -= dot(lower, j * size, lower, k * size, k)
+            if share:
+                total -= share * lost[j, k]
+                if k == j and total < -0.9 / scales[j] ** 2:
+                    return False
             lower[j, k] = total / lower[k, k] if k < j else np.sqrt(max(total, 0) + 1 / scales[j] ** 2)
+    return True
 
 
 @compiled
@@ -74,6 +108,7 @@ def _climb(
     counts: np.ndarray,
     groups: np.ndarray,
     totals: np.ndarray,
+    patterns: np.ndarray,
     scales: np.ndarray,
     beta: np.ndarray,
     means: np.ndarray,
@@ -85,13 +120,20 @@ def _climb(
     size = len(beta)
     trial, gradient, step = np.zeros(size), np.zeros(size), np.zeros(size)
     value, weights, gain = -np.inf, totals, 0.0
+    partial = len(counts) > len(groups)
+    lost = np.empty((size, size) if partial else (0, 0))
     if afresh:
         weights = _first_step(columns, counts, groups, totals, means, gradient)
     else:
-        value = log_posterior(columns, counts, groups, totals, scales, beta, gradient, means)
+        value = log_posterior(columns, counts, groups, totals, patterns, scales, beta, gradient, means)
     for iteration in range(_MAX_NEWTON_STEPS):
         first = afresh and iteration == 0
-        _cholesky_of_curvature(columns, means, groups, weights if first else totals, scales, lower)
+        share, sums = 1.0 if partial and not first else 0.0, weights if first else totals
+        if share:
+            _information_lost(columns, counts, patterns, means, lost)
+        # Away from the mode, partial answers can bend the wrong way; the steps then lean towards EM's.
+        while not _cholesky_of_curvature(columns, means, groups, sums, scales, lower, share, lost):
+            share = max(0.0, share - max(0.02, 1 - share))
         gain = 0.0
         for j in range(size):
             step[j] = (gradient[j] - dot(lower, j * size, step, 0, j)) / lower[j, j]
@@ -106,7 +148,7 @@ def _climb(
         for _ in range(60):
             for j in range(size):
                 trial[j] = beta[j] + length * step[j]
-            tried = log_posterior(columns, counts, groups, totals, scales, trial, gradient, means)
+            tried = log_posterior(columns, counts, groups, totals, patterns, scales, trial, gradient, means)
             if tried >= value - slack:
                 break
             length /= 2
@@ -189,6 +231,7 @@ def find_mode(
     counts: np.ndarray,
     groups: np.ndarray,
     totals: np.ndarray,
+    patterns: np.ndarray,
     medians: np.ndarray,
     owners: np.ndarray,
     means: np.ndarray,
@@ -208,7 +251,9 @@ def find_mode(
     for rounds in range(_MAX_ROUNDS):
         for j in range(size):
             scales[j] = proposed[j]
-        value = _climb(columns, counts, groups, totals, scales, beta, means, lower, rounds == 0, tolerance)
+        value = _climb(
+            columns, counts, groups, totals, patterns, scales, beta, means, lower, rounds == 0, tolerance
+        )
         start, change = 0, 0.0
         for stop in range(1, size + 1):
             if stop < size and owners[stop] == owners[start]:

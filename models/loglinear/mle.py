@@ -2,21 +2,26 @@
 
 import html
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import chdtrc, gammaln, kl_div, ndtr, xlogy
+from scipy.special import chdtrc, gammaln, kl_div, ndtr, stdtr, xlogy
 
 from crossbayes.diagnostics.report.page import frame_html
 from crossbayes.models.base.cells import Cells
+from crossbayes.models.loglinear import em, rao_scott
 from crossbayes.models.loglinear.design import Design
 from crossbayes.tables.errors import InputError
 
 MISFIT_LEVEL = 0.05
 SMALL_COUNT = 5
+NOT_UNIQUE = (
+    "The maximum is not unique: the partly answered cases could be shared out in other ways that fit as "
+    "well. The deviance holds for all of them, but the fitted counts are one choice, and the df rough."
+)
 
 
 def spell_p_value(p_value: float) -> str:
@@ -96,7 +101,12 @@ class LogLinearEstimate:
     n_parameters : int
         Free parameters, intercepts included.
     log_likelihood, aic, bic : float
-        Under Poisson sampling. BIC uses the number of cases.
+        Under Poisson sampling. BIC uses the number of cases. With partly answered cases, the likelihood is
+        that of their answers in a fixed order, and there is no X². A survey design has none of the three.
+    unique : bool
+        False when missing answers leave the maximum undetermined.
+    rao_scott_f : float
+        Under a survey design, the statistic behind ``p_value``. G² and X² are then corrected too.
     fitted, residuals : xarray.DataArray
         Fitted counts and Pearson residuals, in the table's shape.
     coefficients : pandas.DataFrame
@@ -116,6 +126,8 @@ class LogLinearEstimate:
     fitted: xr.DataArray
     residuals: xr.DataArray
     coefficients: pd.DataFrame
+    unique: bool = field(default=True, kw_only=True)
+    rao_scott_f: float = field(default=math.nan, kw_only=True)
 
     @property
     def _positive(self) -> np.ndarray:
@@ -146,12 +158,20 @@ class LogLinearEstimate:
         )
 
     def __repr__(self) -> str:
-        tested = self.df > 0 and not self.sparse
+        tested = self.df > 0 and not self.sparse and not math.isnan(self.p_value)
         lines = [
-            f"G² = {self.deviance:.3f}, X² = {self.pearson:.3f} on {self.df} df"
+            f"G² = {self.deviance:.3f}{f', X² = {self.pearson:.3f}' * (not math.isnan(self.pearson))} "
+            f"on {self.df} df"
             f"{f' ({spell_p_value(self.p_value)})' * tested}; "
-            f"{self.n_parameters} parameters, AIC {self.aic:.1f}, BIC {self.bic:.1f}."
+            f"{self.n_parameters} parameters"
+            f"{f', AIC {self.aic:.1f}, BIC {self.bic:.1f}' * (not math.isnan(self.aic))}."
         ]
+        if not math.isnan(self.rao_scott_f):
+            lines.append(
+                f"These are corrected for the survey's design: Rao–Scott F = {self.rao_scott_f:.2f}."
+            )
+        if not self.unique:
+            lines.append(NOT_UNIQUE)
         if tested and self.p_value < MISFIT_LEVEL:
             lines.append(f"At the {MISFIT_LEVEL:.0%} level, the model does not fit the data.")
         if self.sparse:
@@ -169,17 +189,23 @@ class LogLinearEstimate:
 
 def goodness_of_fit(cells: Cells, means: np.ndarray, rank: int, df: int) -> dict[str, Any]:
     """Give the fields of an estimate that follow from its fitted counts."""
-    counts, face = cells.counts.astype(float), means > 0
+    counts, face = (
+        cells.counts.astype(float) if cells.partial is None else em.completed(cells, means),
+        means > 0,
+    )
     residuals = np.divide(counts - means, np.sqrt(means), out=np.zeros(len(means)), where=face)
     deviance = max(0.0, float(2 * kl_div(counts, means).sum()))
     exact = not df and deviance < 1e-6 + 1e-12 * cells.table.n  # a curved model may miss even with no df
     log_likelihood = float((xlogy(counts, means) - means - gammaln(counts + 1)).sum())
-    shaped = cells.table.counts
+    pearson, shaped = 0.0 if exact else float(residuals @ residuals), cells.table.counts
+    if cells.partial is not None:
+        log_likelihood, pearson = em.log_likelihood(cells, means), math.nan
+        deviance = max(0.0, 2 * (em.log_likelihood(cells, cells.completed) - log_likelihood))
     return {
         "exists": bool(face.all()),
         "zero_cells": [cells.labels[cell] for cell in np.flatnonzero(~face)],
         "deviance": 0.0 if exact else deviance,
-        "pearson": 0.0 if exact else float(residuals @ residuals),
+        "pearson": pearson,
         "df": df,
         "p_value": float(chdtrc(df, deviance)) if df else 1.0,
         "n_parameters": rank,
@@ -191,25 +217,59 @@ def goodness_of_fit(cells: Cells, means: np.ndarray, rank: int, df: int) -> dict
     }
 
 
+def can_estimate(cells: Cells) -> bool:
+    """Say whether `estimate` serves."""
+    return cells.design is None or cells.partial is None
+
+
+def _fitted(design: Design, cells: Cells) -> np.ndarray:
+    counts, means = cells.counts.astype(float), np.zeros(len(cells))
+    if cells.partial is None:
+        face = facial_set(design.matrix, counts)
+        means[face] = poisson_fit(design.from_log_means(design.matrix[:0], face)[0], counts[face])
+        return means
+    face = facial_set(design.matrix, counts + cells.partial.counts @ cells.partial.members)
+    return em.fit(cells, design.from_log_means(design.matrix[:0], slice(None))[0], face)
+
+
+def _errors(
+    cells: Cells, basis: np.ndarray, means: np.ndarray, functions: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """Give the standard errors of functions of the coefficients, and whether the maximum is unique."""
+    if cells.design is not None:
+        variances = ((functions @ rao_scott.covariance(cells, basis, means)) * functions).sum(axis=1)
+        return np.sqrt(np.maximum(variances, 0)), True
+    if cells.partial is None:
+        triangle = np.linalg.qr(basis * np.sqrt(means)[:, None], mode="r")
+        return np.linalg.norm(np.linalg.solve(triangle.T, functions.T), axis=0), True
+    directions, kept = em.kept_information(cells, basis, means)
+    along, told = functions @ directions, kept > em.UNIDENTIFIED
+    errors = np.sqrt(along[:, told] ** 2 @ (1 / kept[told]))
+    return np.where(np.linalg.norm(along[:, ~told], axis=1) > 1e-3 * errors, np.nan, errors), bool(told.all())
+
+
 def estimate(design: Design, cells: Cells) -> LogLinearEstimate:
     """Fit a design to counts."""
-    counts = cells.counts.astype(float)
-    face = facial_set(design.matrix, counts)
-    labels, rows = design.coefficients
-    basis, functions, estimable = design.from_log_means(rows, face)
-    means = np.zeros(len(counts))
-    means[face] = poisson_fit(basis, counts[face])
-
-    triangle = np.linalg.qr(basis * np.sqrt(means[face])[:, None], mode="r")
-    errors = np.where(estimable, np.linalg.norm(np.linalg.solve(triangle.T, functions.T), axis=0), np.nan)
-    values = np.where(estimable, functions @ (basis.T @ np.log(means[face])), np.nan)
+    if not can_estimate(cells):
+        raise InputError(
+            "mle() cannot honour a survey design together with partly answered cases. Use fit(), which "
+            "does, or table.complete_cases()."
+        )
+    means = _fitted(design, cells)
+    face, (labels, rows) = means > 0, design.coefficients
+    on_face, functions, estimable = design.from_log_means(rows, face)
+    basis = np.zeros((len(cells), rank := on_face.shape[1]))
+    basis[face] = on_face
+    errors, unique = _errors(cells, basis, means, functions)
+    estimable &= ~np.isnan(errors)
+    errors = np.where(estimable, errors, np.nan)
+    values = np.where(estimable, functions @ (on_face.T @ np.log(means[face])), np.nan)
     scores = np.divide(values, errors, out=np.full(len(values), np.nan), where=errors > 1e-12)
+    tails = ndtr(-np.abs(scores)) if cells.design is None else stdtr(cells.design.df, -np.abs(scores))
     coefficients = pd.DataFrame(
-        {"estimate": values, "se": errors, "p_value": 2 * ndtr(-np.abs(scores)), "estimable": estimable},
-        labels.index,
+        {"estimate": values, "se": errors, "p_value": 2 * tails, "estimable": estimable}, labels.index
     ).join(labels)
-
-    rank = basis.shape[1]
-    return LogLinearEstimate(
-        **goodness_of_fit(cells, means, rank, int(face.sum()) - rank), coefficients=coefficients
-    )
+    fields = goodness_of_fit(cells, means, rank, int(face.sum()) - rank)
+    if cells.design is not None:
+        fields |= rao_scott.corrected(cells, basis, face, fields)
+    return LogLinearEstimate(**fields, coefficients=coefficients, unique=unique)

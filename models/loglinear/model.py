@@ -16,12 +16,13 @@ from crossbayes.models.loglinear.fit import LogLinearFit
 from crossbayes.models.loglinear.formula import SHORTHANDS, formula_design
 from crossbayes.models.loglinear.graph import ColouredGraph
 from crossbayes.models.loglinear.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
-from crossbayes.models.loglinear.mle import LogLinearEstimate, estimate
+from crossbayes.models.loglinear.mle import NOT_UNIQUE, LogLinearEstimate, can_estimate, estimate
 from crossbayes.models.loglinear.named import NAMES, named_design
 from crossbayes.models.loglinear.prior import Prior, PriorScale
 from crossbayes.models.loglinear.scores import Scores, ScoresLike
 from crossbayes.tables.errors import InputError, unknown, warn
 from crossbayes.tables.kinds import Names, TableLike
+from crossbayes.tables.sampling import refuse_design
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -31,6 +32,7 @@ class LogLinearModel(Model[LogLinearFit]):
     """A log-linear model under a fixed or an adaptive prior."""
 
     result_types: ClassVar = {"fit": LogLinearFit}
+    matches_design = True
     design: Design
 
     def __init__(self, table: TableLike, given: Names | None, prior_scale: PriorScale) -> None:
@@ -102,6 +104,9 @@ class LogLinearModel(Model[LogLinearFit]):
     def mle(self) -> LogLinearEstimate:
         """Fit by maximum likelihood, and warn if the maximum lies on the boundary.
 
+        Partly answered cases are fitted by EM. Under a survey design the errors are linearised, and the
+        test of fit is Rao and Scott's.
+
         Returns
         -------
         LogLinearEstimate
@@ -114,11 +119,15 @@ class LogLinearModel(Model[LogLinearFit]):
         (7.271, 3)
         """
         found = estimate(self.design, self.cells)
+        if not found.unique:
+            warn(NOT_UNIQUE)
         if not found.exists:
             warn(found.boundary_note())
         return found
 
     def deviance_and_df(self) -> tuple[float, float]:
+        if not can_estimate(self.cells):
+            return super().deviance_and_df()
         found = estimate(self.design, self.cells)
         return found.deviance, found.df
 
@@ -150,6 +159,7 @@ class LogLinearModel(Model[LogLinearFit]):
         >>> round(test.statistic, 2), test.df
         (11.98, 3)
         """
+        refuse_design(self.table, "A likelihood-ratio test", "Use each model's mle(), or cb.compare.")
         smaller, larger = (self, other) if self.is_nested_in(other) else (other, self)
         if not smaller.is_nested_in(larger):
             raise InputError(

@@ -98,9 +98,9 @@ def _spread_apart(centres: Sequence[float], gap: float) -> np.ndarray:
     )
 
 
-def plot_mosaic(table: Table, expected: np.ndarray) -> Figure:
+def plot_mosaic(table: Table, observed: np.ndarray, expected: np.ndarray) -> Figure:
     """Draw the counts as tiles, shaded by Pearson residual. A large table shows its worst margin."""
-    observed, names = table.values.astype(float), list(table.variables)
+    observed, names = observed.astype(float), list(table.variables)
     while len(names) > _MOSAIC_VARIABLES or (observed.size > _MOSAIC_CELLS and len(names) > 2):
         misfits = [
             ((observed.sum(k) - expected.sum(k)) ** 2 / np.maximum(expected.sum(k), 1)).sum()

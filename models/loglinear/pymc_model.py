@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from crossbayes.models.base.cells import Cells
-from crossbayes.models.base.observing import observe, softmax
+from crossbayes.models.base.observing import observe, observe_the_rest, softmax
 from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.prior import Scales
 from crossbayes.models.loglinear.whitening import Whitening
@@ -60,7 +60,7 @@ def build(
             pm.Deterministic("lambda", pt.dot(design.reported[1], beta), dims="coefficient")
         shares = pm.Deterministic("p", softmax(logs, cells), dims="cell")
         pm.Deterministic("expected", shares * cells.sizes, dims="cell")
-        if conditional:
+        if conditional or cells.design is not None:
             observe(shares, cells)
         else:
             # Each intercept is the log of its group's total over the observed one. A flat prior does not
@@ -72,4 +72,5 @@ def build(
                 pm.Potential("empty_groups", pt.sum(intercept[np.flatnonzero(cells.totals == 0)]))
             means = shares * pt.exp(intercept + offsets)[cells.groups]
             pm.Poisson("counts", means, observed=cells.counts, dims="cell")
+            observe_the_rest(shares, cells)
     return model

@@ -191,10 +191,10 @@ class QuasiSymmetric(LogLinearModel):
         """
         from scipy.special import kl_div
 
-        if self._dropped or self._ordinal or not self.table.admissible.all():
+        if self._dropped or self._ordinal or not (self.table.admissible.all() and self.cells.is_plain):
             raise InputError(
-                "Fitting by parts needs a graphical model: no dropped terms, ordinal edges or structural "
-                "zeros. Use mle()."
+                "Fitting by parts needs a graphical model: no dropped terms, ordinal edges, structural "
+                "zeros, partly answered cases or survey design. Use mle()."
             )
         fitted, parts = _combine_parts(self)
         fitted = fitted.transpose(*self.table.variables)

@@ -239,7 +239,7 @@ class Search(Result["GraphSearch"]):
             )
         if self._fit_check().passed is False:
             sentences.append("The best model does not fit the data, so it may lack an association.")
-        return sentences
+        return sentences + self.caveats()
 
     def _plots(self) -> Plots:
         from crossbayes.models.loglinear.plots import plot_edges, plot_graph

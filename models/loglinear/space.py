@@ -75,6 +75,7 @@ def _score(
     counts: np.ndarray,
     groups: np.ndarray,
     totals: np.ndarray,
+    patterns: np.ndarray,
     weights: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give each model's evidence, rank and fingerprint, and the weighted sum of their expected counts."""
@@ -88,7 +89,7 @@ def _score(
                 columns[j, c] = library[chosen[j], c]
         rank = len(chosen) if orthogonal else _orthonormalise(columns, chosen)
         medians, owners = _scales(chosen[:rank], terms, wholes)
-        out[m, 0] = find_mode(columns[:rank], counts, groups, totals, medians, owners, means)[-1]
+        out[m, 0] = find_mode(columns[:rank], counts, groups, totals, patterns, medians, owners, means)[-1]
         out[m, 1] = rank
         for j in range(rank):
             out[m, 2] += dot(columns, j * cells, probe, 0, cells) ** 2 / cells

@@ -68,6 +68,9 @@ class RowColumnFit(Fit["RowColumn"]):
 
     def findings(self, *, ci_prob: float | None = None) -> list[str]:
         """Say whether the model fits, how strong the association is, and what the scores show."""
+        return self._findings(ci_prob) + self.caveats()
+
+    def _findings(self, ci_prob: float | None) -> list[str]:
         interval, layout = Interval.of(ci_prob), self.model.layout
         summary, fits = self.summary(ci_prob=ci_prob), Diagnosis(self.model_checks()).model_ok
         found = opening_findings(fits, self._modes)

@@ -84,13 +84,19 @@ class Layout:
             self.codes[1 - lead] = table.shared_scale(table.variables[:: 1 - 2 * lead])[1][
                 self.codes[1 - lead]
             ]
-            totals = np.bincount(self.codes.ravel(), np.tile(cells.counts, 2), table.shape[0])
+            totals = np.bincount(self.codes.ravel(), np.tile(cells.completed, 2), table.shape[0])
             self.scales = [
                 Scale("shared", " and ".join(table.variables), labels[lead], bool(ordered), totals)
             ]
         else:
             self.scales = [
-                Scale(name, variable, labels[axis], variable in table.ordered, table.values.sum(1 - axis))
+                Scale(
+                    name,
+                    variable,
+                    labels[axis],
+                    variable in table.ordered,
+                    cells.spread(cells.completed).sum(1 - axis),
+                )
                 for axis, (name, variable) in enumerate(zip(("row", "column"), table.variables, strict=True))
             ]
         free = [axis for axis in (0, 1) if axis not in cells.given_axes]

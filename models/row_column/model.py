@@ -12,6 +12,7 @@ from crossbayes.models.row_column.layout import Layout
 from crossbayes.models.row_column.mle import RowColumnEstimate, estimate
 from crossbayes.tables.errors import InputError, listing, warn
 from crossbayes.tables.kinds import Names, TableLike
+from crossbayes.tables.sampling import require_plain
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -60,7 +61,7 @@ class RowColumn(Model[RowColumnFit]):
             if not isinstance(value, bool | np.bool_):
                 raise InputError(f"{name} must be True or False, not {value!r}.")
         for axis, variable in enumerate(variables):
-            if np.count_nonzero(self.table.values.sum(1 - axis)) < 2:
+            if np.count_nonzero(self.table.shares.sum(1 - axis)) < 2:
                 raise InputError(f"RowColumn needs cases at two or more levels of {variable!r}.")
         check_design_size(len(self.cells), 3 * sum(self.table.shape))
         if homogeneous or diagonal:
@@ -111,11 +112,14 @@ class RowColumn(Model[RowColumnFit]):
         >>> cb.RowColumn(cb.datasets.load("mental_health")).mle().scores["mental"].round(2).tolist()
         [-1.68, -0.14, 0.14, 1.41]
         """
+        require_plain(self.table, "RowColumn's mle()", "Use fit().")
         found = estimate(self.layout)
         if not found.exists:
             warn(found.boundary_note())
         return found
 
     def deviance_and_df(self) -> tuple[float, float]:
+        if not self.cells.is_plain:
+            return super().deviance_and_df()
         found = estimate(self.layout)
         return found.deviance, found.df

@@ -154,8 +154,9 @@ def _without_the_assumption(effects: Effects) -> str:
             complete, low, high = (_number(value, "share") for value in found)
             clauses.append(f"{complete} ({low} to {high}) for {effects.exposure} = {level}")
     return (
-        f"Among complete cases alone, the share with {effects.event} is {listing(clauses, _MOST) or 'unknown'}. "
-        "Those brackets hold all that the missing answers could make of it, with no assumption."
+        f"Among complete cases alone, the share with {effects.event} is "
+        f"{listing(clauses, _MOST) or 'unknown'}. Those brackets hold all that the missing answers could "
+        "make of it, with no assumption."
     )
 
 
