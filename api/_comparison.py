@@ -25,7 +25,8 @@ def _aligned(models: Mapping[str, Model]) -> dict[str, np.ndarray]:
         if found is None:
             raise InputError(
                 f"{first_name!r} and {name!r} are models of different tables (their levels, "
-                "counts, design or structural zeros differ), so they cannot be compared. Fit both to one table."
+                "counts, design or structural zeros differ), so they cannot be compared. Fit both to one "
+                "table."
             )
         if set(model.cells.given) != set(first.cells.given):
             raise InputError(
