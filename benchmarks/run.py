@@ -6,6 +6,7 @@ import accuracy
 import evidence
 import size
 import speed
+import surveys
 from harness import Unavailable
 
 JOBS = {
@@ -18,6 +19,7 @@ JOBS = {
         accuracy.references,
         accuracy.coverage,
         evidence.evidence,
+        surveys.surveys,
     ]
 }
 

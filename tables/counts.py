@@ -19,7 +19,8 @@ _REMEDIES = {
     "infinite": "Counts are whole numbers of cases.",
     "negative": "Counts are whole numbers of cases.",
     "fractional": (
-        "Counts are whole numbers of cases and are never rounded; survey weights are not supported."
+        "Counts are whole numbers of cases and are never rounded. If each row is one case of a survey and "
+        "this is its weight, name the column in weights=. Weighted totals cannot stand in for their cases."
     ),
     "a percentage": "The table must hold numbers of cases: export it again with the counts.",
     "too large": f"The limit is {MAX_TOTAL:,} cases.",

@@ -166,7 +166,7 @@ def make_parser() -> argparse.ArgumentParser:
             "--mle", action="store_true", help="print the maximum likelihood estimates, and sample nothing"
         )
     for each, samplers in (
-        (proportions, ["exact"]),
+        (proportions, ["exact", "gibbs"]),
         (implicative, ["exact"]),
         (definetti, ["metropolis", "langevin"]),
         (linkset, ["exact"]),

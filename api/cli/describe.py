@@ -1,8 +1,10 @@
 """The describe command."""
 
+import json
 from argparse import Namespace
 
 from crossbayes.cli.printing import Output
+from crossbayes.tables.display import sampling_text
 from crossbayes.tables.table import Table
 
 
@@ -20,5 +22,13 @@ def describe(table: Table, arguments: Namespace) -> tuple[Table, Output]:
         paragraphs[f"Rows of the source: {sum(rows.values()):,}"] = [
             f"{reason}: {number:,}" for reason, number in rows.items()
         ]
-    shown = table.as_text() if arguments.format == "text" else None
+    if table.design is not None:
+        fields["weighted_shares"] = json.loads(
+            table.weighted_shares().reset_index().to_json(orient="records")
+        )
+    shown = (
+        "\n\n".join(filter(None, [table.as_text(), sampling_text(table)]))
+        if arguments.format == "text"
+        else None
+    )
     return table, Output(paragraphs, table.to_frame(), fields, frame_as_text=shown)

@@ -13,7 +13,17 @@ from crossbayes.cli import syntax
 from crossbayes.cli.options import given
 from crossbayes.tables.errors import InputNotice, unknown, warn
 
-_AS_PARSED = ("layout", "fold_case", "totals", "thousands", "fill_down", "header", "sep", "encoding")
+_AS_PARSED = (
+    "layout",
+    "fold_case",
+    "totals",
+    "thousands",
+    "fill_down",
+    "header",
+    "sep",
+    "encoding",
+    "incomplete",
+)
 _MOST_USUAL_QUANTILES = 10
 
 
@@ -82,6 +92,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         add(flag, action="append", metavar=form, help=about)
     add("--count", metavar="COLUMN|false", help="the column of counts, or that there is none")
     add("--trials", metavar="COLUMN", help="the column of trials, beside one of events")
+    add("--incomplete", choices=["drop", "keep"], help="cases that lack some answers (default drop)")
+    for flag, about in (("--weights", "weight"), ("--strata", "stratum"), ("--clusters", "cluster")):
+        add(flag, metavar="COLUMN", help=f"each case's {about} in a survey's design")
     add("--layout", choices=["cases", "counts", "crosstab", "baskets"], help="told from the rows by default")
     for flag, about in (
         ("--fill-down", "whether a blank label repeats the one above"),
@@ -202,7 +215,7 @@ def read_options(arguments: argparse.Namespace, words: Words) -> dict[str, Any]:
         "homologous": lambda texts, _: [syntax.names(text, words.is_name) for text in texts],
         "structural_zeros": lambda texts, _: [_cell(text, words) for text in texts],
         "count": _count,
-        "trials": _column,
+        **dict.fromkeys(("trials", "weights", "strata", "clusters"), _column),
         "levels": _levels,
         "ordered": _names_or_switch,
         "ticks": _names_or_switch,

@@ -55,6 +55,8 @@ def _settings(
         )
     if sampler == "exact":
         settings = replace(settings, tune=0, thin=1, target_accept=None)
+    if sampler == "gibbs":
+        settings = replace(settings, target_accept=None)
     if _stored_values(engine, settings) > MAX_VALUES:
         raise InputError(
             f"{chains} chains of {draws:,} draws of {engine.size:,} parameters are past the limit of "

@@ -139,7 +139,7 @@ class Model[F: Fit](Specification):
             "nuts" runs nutpie on the model's precompiled log density; "pymc" compiles `build` with PyTensor
             and runs nutpie on that, as "nuts" does for a model with none.
             `Proportions`, `Implicative` and a signed `Linkset` also have "exact", and `DeFinetti`
-            has "metropolis" and "langevin".
+            has "metropolis" and "langevin". With partly answered cases, `Proportions` has "gibbs".
         thin : int, optional
             Transitions for each draw kept.
 

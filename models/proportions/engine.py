@@ -15,19 +15,23 @@ from crossbayes.inference.evidence import Evidence
 from crossbayes.inference.parallel import Pool
 from crossbayes.inference.seeds import stream
 from crossbayes.inference.settings import Draws, Run, Settings
+from crossbayes.models.base.augmenting import swept
 from crossbayes.models.base.cells import Cells
 from crossbayes.models.base.engine import KernelEngine, Sample
 from crossbayes.models.base.rescaling import pattern_scores, rescaled
+from crossbayes.tables.errors import InputError
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_GIBBS_WORK = 30_000  # cells and places of partial cases, times the sweeps of a draw
 
 
 class ProportionsEngine(KernelEngine):
     """Dirichlets as normalised gammas. ``weights`` has the prior's weight on each admissible cell."""
 
     parameters = ("p",)
-    samplers = ("nuts", "exact", "pymc")
+    samplers = ("nuts", "exact", "pymc", "gibbs")
 
     def __init__(self, cells: Cells, weights: np.ndarray) -> None:
         super().__init__(cells, self.build)
@@ -51,13 +55,35 @@ class ProportionsEngine(KernelEngine):
     def coords(self) -> dict[str, list[str]]:
         return {"cell": self.cell_labels, **self._group_coords()}
 
+    def needs_graph(self, sampler: str) -> bool:
+        if sampler == "gibbs" and (self.cells.partial is None or self.cells.design is not None):
+            raise InputError(
+                "sampler='gibbs' is for partly answered cases with no survey design. Leave sampler= out."
+            )
+        return sampler != "gibbs" and super().needs_graph(sampler)
+
+    def _by_augmentation(self, settings: Settings, run: Run) -> np.ndarray:
+        cells, rng = self.cells, stream(run.seed, "gibbs")
+        gammas = np.maximum(rng.standard_exponential((settings.chains, len(cells))), TINY)
+        draws = []
+        for _ in range(settings.tune + settings.draws):
+            draws.append(gammas := swept(cells, self.weights, gammas, settings.thin, rng))
+        return np.stack(draws[settings.tune :], axis=1).reshape(-1, len(cells))
+
     def defaults(self, sampler: str) -> tuple[int, int, float]:
+        if sampler == "gibbs" and (partial := self.cells.partial) is not None:
+            # A cell with no complete case holds partial ones for many sweeps at a time, or none.
+            wanted = 10 * self.cells.all_totals.sum() / max(self.cells.totals.sum(), 1)
+            wanted *= 1 if self.cells.counts.all() else 10
+            return 100, int(max(1, min(wanted, _GIBBS_WORK / (partial.members.nnz + len(self.cells))))), 0.5
         # The largest of hundreds of R-hats strays past its limit unless the draws are nearly independent.
         return 300, 1 if np.count_nonzero(self.cells.counts) <= 64 else 2, 0.85
 
     def _sample_kernel(self, settings: Settings, run: Run) -> Sample:
         """Draw the shares. An empty cell's gamma is independent and too skewed for NUTS, so it is exact."""
         cells, rng = self.cells, stream(run.seed, "empty cells")
+        if settings.sampler == "gibbs":
+            return Sample({"p": np.maximum(cells.normalised(self._by_augmentation(settings, run)), TINY)}, {})
         seen, shapes = cells.counts > 0, cells.counts + self.weights
         sampled, stats = sample_gammas(shapes[seen], settings, run)
         gammas = np.empty((len(sampled), len(cells)))

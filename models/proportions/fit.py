@@ -58,7 +58,15 @@ class ProportionsFit(Fit["Proportions"]):
     def _checked(self) -> xr.Dataset:
         # The kernel draws empty cells exactly, and their draws underflow into ties that R-hat cannot rank.
         every = cast(ProportionsEngine, self.engine).needs_graph(self.settings["sampler"])
-        return super()._checked().isel(cell=np.flatnonzero((self.model.cells.counts > 0) | every))
+        return (
+            super()
+            ._checked()
+            .isel(
+                cell=np.flatnonzero(
+                    (self.model.cells.completed > 0.5 * (self.settings["sampler"] == "gibbs")) | every
+                )
+            )
+        )
 
     def _headline(self) -> xr.DataArray:
         return self._checked()["p"]

@@ -16,17 +16,23 @@ def row_count(records: Records) -> int:
     return int(records.repeats[np.unique(records.source_row, return_index=True)[1]].sum())
 
 
+def subset(records: Records, kept: np.ndarray) -> Records:
+    """Keep some records."""
+    return replace(
+        records,
+        labels=records.labels[kept],
+        counts=records.counts[kept],
+        repeats=records.repeats[kept],
+        source_row=None if records.source_row is None else records.source_row[kept],
+        sampled=records.sampled and replace(records.sampled, rows=records.sampled.rows[kept]),
+    )
+
+
 def set_aside(records: Records, dropped: np.ndarray, reason: str, reading: Reading) -> Records:
     """Drop some records. A row of the source is set aside only once none of its records is left."""
     if not dropped.any():
         return records
-    kept = replace(
-        records,
-        labels=records.labels[~dropped],
-        counts=records.counts[~dropped],
-        repeats=records.repeats[~dropped],
-        source_row=None if records.source_row is None else records.source_row[~dropped],
-    )
+    kept = subset(records, ~dropped)
     reading.rows[reason] += row_count(records) - row_count(kept)
     return kept
 

@@ -14,7 +14,7 @@ from crossbayes.tables.labels import as_label, is_number, narrow
 from crossbayes.tables.reading.cuts import Cuts, edge_cuts, quantile_cuts
 from crossbayes.tables.reading.layout import Layout
 from crossbayes.tables.reading.missing import LOOKS_MISSING, likely_codes, missing_option, name_missing_codes
-from crossbayes.tables.reading.options import Reading
+from crossbayes.tables.reading.options import NO_NUMBER, Reading
 from crossbayes.tables.reading.raw_rows import OrderedLevels, Sheet, tidy
 from crossbayes.tables.reading.records import Records
 from crossbayes.tables.reading.tally import Chunk
@@ -23,7 +23,7 @@ from crossbayes.tables.reading.value_labels import ValueLabels
 _MANY_VALUES = 20
 _LONGEST_SCALE = 12
 _EXTREMES = 10
-_COMMA_IN_DOUBT = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+COMMA_IN_DOUBT = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def _numeric(labels: Collection[str]) -> list[str]:
@@ -57,7 +57,7 @@ def wanted_bins(labels: Mapping[str, Iterable[str]], reading: Reading) -> dict[s
     return dict.fromkeys(found, reading.bins)
 
 
-def _plain(text: str, thousands: str | None) -> str:
+def plain_number(text: str, thousands: str | None) -> str:
     """Rewrite a number with a decimal point and no grouping."""
     text = narrow(text).replace("−", "-")
     if not looks_numeric(text):
@@ -90,8 +90,10 @@ class _Measurement:
         if self.reading.is_missing(self.name, text) or text.casefold() in LOOKS_MISSING or text == self.name:
             return math.nan
         if "," in text and text not in self.codes:
-            self.commas[_COMMA_IN_DOUBT.fullmatch(text) is not None] = text
-        plain = as_label(self.codes[text]) if text in self.codes else _plain(text, self.reading.thousands)
+            self.commas[COMMA_IN_DOUBT.fullmatch(text) is not None] = text
+        plain = (
+            as_label(self.codes[text]) if text in self.codes else plain_number(text, self.reading.thousands)
+        )
         if not is_number(plain):
             option = missing_option({self.name: [text]}, {self.name: []}, self.reading)
             raise InputError(
@@ -154,9 +156,10 @@ class _Measurement:
         """Recode rows by interval. A repeat of the header stays one, to be skipped like any other."""
         numbers = self.numbers(texts)
         places = np.where(np.isnan(numbers), len(cuts.labels), cuts.place(numbers))
+        places[[k for k in np.flatnonzero(np.isnan(numbers)) if texts[k].strip()]] = len(cuts.labels) + 2
         if self.name in texts:
             places[texts.index(self.name)] = len(cuts.labels) + 1
-        return [*cuts.labels, "", self.name], places[codes]
+        return [*cuts.labels, "", self.name, NO_NUMBER], places[codes]
 
 
 def bin_records(records: Records, reading: Reading) -> Records:

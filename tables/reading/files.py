@@ -53,6 +53,10 @@ def read_table(
     ticks: Sequence[str] | bool | None = None,
     trials: str | None = None,
     fill_down: bool | None = None,
+    incomplete: str | None = None,
+    weights: str | None = None,
+    strata: str | None = None,
+    clusters: str | None = None,
     header: bool | int | Sequence[int] | None = None,
     sep: str | None = None,
     encoding: str | None = None,
@@ -108,6 +112,10 @@ def read_table(
         The column with the number of trials. The other column of numbers counts the events among them.
     fill_down : bool, optional
         Whether a blank label repeats the one above it, or is missing.
+    incomplete : {"drop", "keep"}, optional
+        What becomes of cases that lack some answers. They are dropped by default.
+    weights, strata, clusters : str, optional
+        The columns of a survey's design: each case's weight, its stratum, and its first-stage cluster.
     header : bool, int or list of int, optional
         Whether there is a header row, or its number, counting from 1, or the numbers of several.
     sep : str, optional
@@ -146,6 +154,10 @@ def read_table(
         ticks,
         trials,
         fill_down,
+        incomplete,
+        weights,
+        strata,
+        clusters,
     )
     table = source_table(path, reading, header, sep, encoding, sheet)
     table.name = source_name(path)

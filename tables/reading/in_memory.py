@@ -26,6 +26,7 @@ from crossbayes.tables.reading.raw_rows import (
     frame_sheet,
     frames_sheet,
 )
+from crossbayes.tables.reading.retabling import retabled
 from crossbayes.tables.reading.tabulation import labelled_table, sheet_table
 from crossbayes.tables.reading.tally import Chunk, frame_chunk, tally
 from crossbayes.tables.table import Table
@@ -50,6 +51,10 @@ def as_table(
     ticks: Sequence[str] | bool | None = None,
     trials: str | None = None,
     fill_down: bool | None = None,
+    incomplete: str | None = None,
+    weights: str | None = None,
+    strata: str | None = None,
+    clusters: str | None = None,
 ) -> Table:
     """Make a table from data in memory.
 
@@ -61,6 +66,7 @@ def as_table(
         lines of text; lists of items, with ``layout="baskets"``; or a `Table`.
     variables, count, levels, ordered, homologous, structural_zeros, layout
     missing, fold_case, totals, thousands, bins, split, ticks, trials, fill_down
+    incomplete, weights, strata, clusters
         As for `read_table`. For a NumPy array, ``variables=`` names the axes and ``levels=`` labels them.
 
     Returns
@@ -95,9 +101,13 @@ def as_table(
         ticks,
         trials,
         fill_down,
+        incomplete,
+        weights,
+        strata,
+        clusters,
     )
     if isinstance(data, Table):
-        return _retabled(data, reading)
+        return retabled(data, reading)
     table = _convert(data, reading)
     reading.tell()
     return table
@@ -146,52 +156,6 @@ def _baskets_table(data: Any, library: str, reading: Reading) -> Table:
         raise InputError("layout='baskets' takes a frame, or a list with one list of items a basket.")
     reading.layout = "cases"
     return sheet_table(memory_baskets(data, reading.notices, reading.fold_case), reading)
-
-
-def _retabled(table: Table, reading: Reading) -> Table:
-    """Apply options to a table, keeping what it already knows."""
-    if reading.variables:
-        table = table.margin(*reading.variables)
-    if not (
-        reading.levels
-        or reading.ordered
-        or reading.homologous
-        or reading.missing
-        or reading.missing_in
-        or reading.bins
-        or reading.split
-        or reading.structural_zeros is not None
-    ):
-        return table
-    if (reading.bins or reading.split) and not table.admissible.all():
-        raise InputError(
-            "bins= and split= make new cells, to which the table's structural zeros do not carry over. "
-            "Pass table.to_frame() in its place, with structural_zeros= for the new cells."
-        )
-    reading.totals = False
-    reading.homologous = reading.homologous or table.homologous
-    labels = table.to_frame()[list(table.variables)].astype(object)
-    levels = {name: list(found) for name, found in table.levels.items()}
-    changed = labelled_table(labels, table.values.ravel(), levels, reading)
-    zeros = ~changed.admissible
-    if not table.admissible.all():
-        old_zeros = xr.DataArray(~table.admissible, table.counts.coords)
-        zeros |= old_zeros.reindex_like(changed.counts, fill_value=False).to_numpy()
-    reading.tell()
-    retabled = Table(
-        changed.values,
-        changed.levels,
-        structural_zeros=zeros,
-        homologous=changed.homologous,
-        ordered=[v for v in changed.variables if v in changed.ordered + table.ordered],
-        notices=list(dict.fromkeys(table.notices + changed.notices)),
-        name=table.name,
-        credit=table.credit,
-    )
-    retabled.first_seen = (table.first_seen & set(retabled.variables)) - set(retabled.ordered)
-    if retabled.n == table.n:  # rows cannot be told from cases any more, once some are dropped
-        retabled.source_rows = dict(table.source_rows)
-    return retabled
 
 
 def _indexed_table(indexes: Sequence[pd.Index], names: Sequence[str], counts: Any, reading: Reading) -> Table:

@@ -250,6 +250,9 @@ def _variables(columns: Columns, counts: list[int]) -> Layout:
         return _asked_variables(columns, counts)
     others = [j for j in columns.kept if j not in counts]
     ignored = {
+        "it holds a measurement, which bins= can cut": [
+            j for j in others if not counts and columns.fractional(j) and _identifies_cases(columns, j)
+        ],
         "it identifies the rows": [
             j for j in others if columns.is_id(j) or (not counts and _identifies_cases(columns, j))
         ],

@@ -7,6 +7,7 @@ from dataclasses import replace
 from crossbayes.tables.errors import InputError, listing
 from crossbayes.tables.labels import as_label, is_number
 from crossbayes.tables.reading.accounting import set_aside
+from crossbayes.tables.reading.dropouts import difference
 from crossbayes.tables.reading.options import Reading, missing_key
 from crossbayes.tables.reading.records import Records
 from crossbayes.tables.reading.value_labels import ValueLabels
@@ -26,7 +27,7 @@ def name_missing_codes(name: str, declared: Iterable[str] | None, reading: Readi
 
 def blank_missing(records: Records, reading: Reading) -> Records:
     """Make every label that ``missing=`` declares a blank."""
-    if not reading.missing and not reading.missing_in:
+    if not (reading.missing or reading.missing_in or records.declared):
         return records
     labels = records.labels.copy()
     for name in labels:
@@ -36,10 +37,16 @@ def blank_missing(records: Records, reading: Reading) -> Records:
 
 
 def drop_incomplete(records: Records, reading: Reading) -> Records:
-    """Drop the records that have a blank label, and say how many there are."""
+    """Drop the records that have a blank label, and say how many there are; or keep them if asked."""
     blank = records.labels.isin([""])
     incomplete = blank.any(axis=1).to_numpy()
     where = listing(map(repr, blank.columns[blank.any()]), 6)
+    if reading.incomplete == "keep":
+        if unanswered := list(blank.columns[blank.all()]):
+            raise InputError(
+                f"No case has a value for {listing(map(repr, unanswered))}. Leave it out with variables=."
+            )
+        return records
     if incomplete.all():
         raise InputError(
             f"The table is empty: every row lacks a value for one of {where}. Pick fewer columns with "
@@ -50,7 +57,8 @@ def drop_incomplete(records: Records, reading: Reading) -> Records:
         cases = "" if records.are_cases else f" holding {records.counts[incomplete].sum():,} case(s)"
         reading.notices.append(
             f"Dropped {records.repeats[incomplete].sum():,} incomplete {unit}{cases}, "
-            f"with no value for {where}."
+            f"with no value for {where}; incomplete='keep' uses the answers that they gave."
+            f"{difference(records, incomplete)}"
         )
     return set_aside(records, incomplete, "incomplete", reading)
 

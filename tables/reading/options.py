@@ -9,11 +9,14 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from crossbayes.tables.errors import InputError, InputNotice, one_of, warn
 from crossbayes.tables.labels import as_label, as_list, distinct_labels, is_number
 from crossbayes.tables.limits import MAX_LEVELS
 
 LAYOUTS = ("cases", "counts", "crosstab", "baskets")
+NO_NUMBER = "(no number)"  # stands for a missing code among bins, where a blank could be filled down
 
 
 def missing_key(label: str) -> str:
@@ -75,9 +78,14 @@ class Reading:
     ticks: Any = None
     trials: str | None = None
     fill_down: bool | None = None
+    incomplete: str | None = None
+    weights: str | None = None
+    strata: str | None = None
+    clusters: str | None = None
     notices: list[str] = field(default_factory=list)
     rows: Counter[str] = field(default_factory=Counter)  # the source's rows, by what became of them
     missing_in: dict[str, set[str]] = field(default_factory=dict)  # ``missing`` by variable
+    unlimited: set[str] = field(default_factory=set)  # the design's columns, which never become levels
 
     def __post_init__(self) -> None:
         if self.variables is not None:
@@ -110,16 +118,29 @@ class Reading:
         self.bins, self.split = _checked_bins(self.bins), _checked_split(self.split)
         if not isinstance(self.ticks, bool | None):
             self.ticks = distinct_labels(self.ticks, "ticks=")
+        if self.incomplete is not None:
+            one_of("choice for incomplete=:", self.incomplete, ("drop", "keep"))
+        if self.count is not None and self.count == self.design_columns.get("weights"):
+            raise InputError(f"{self.count!r} cannot be both the count and the weights. Leave count= out.")
+
+    @property
+    def design_columns(self) -> dict[str, str]:
+        """The columns of a survey's design, by option."""
+        named = {"weights": self.weights, "strata": self.strata, "clusters": self.clusters}
+        for option, name in named.items():
+            if name is not None and not np.isscalar(name):
+                raise InputError(f"{option}= takes the name of one column. Put the values in the data first.")
+        return {option: as_label(name) for option, name in named.items() if name is not None}
 
     @property
     def recoded(self) -> set[str]:
-        """The columns named in ``split=`` or ``bins=``, whose cells are not yet levels."""
-        return {*self.split, *(self.bins if isinstance(self.bins, dict) else ())}
+        """The columns of ``split=``, ``bins=`` and the design, whose cells are not levels."""
+        return {*self.split, *self.unlimited, *(self.bins if isinstance(self.bins, dict) else ())}
 
     def is_missing(self, variable: str, label: str) -> bool:
         """Say whether a label is blank, or declared missing for this variable."""
-        if not label or not (self.missing or self.missing_in):
-            return not label
+        if label in ("", NO_NUMBER) or not (self.missing or self.missing_in):
+            return label in ("", NO_NUMBER)
         key = missing_key(label)
         return key in self.missing or key in self.missing_in.get(variable, ())
 

@@ -78,7 +78,12 @@ def check_unsplit_fields(name: str, labels: Collection[str], reading: Reading) -
 def check_merged_cells(records: Records, reading: Reading) -> None:
     """Refuse counts whose first label is blank in most rows, unless ``fill_down=`` says what that means."""
     first = records.labels.iloc[:, 0]
-    in_doubt = not records.are_cases and reading.fill_down is None and records.labels.shape[1] > 1
+    in_doubt = (
+        reading.incomplete != "keep"
+        and not records.are_cases
+        and reading.fill_down is None
+        and records.labels.shape[1] > 1
+    )
     if (
         in_doubt
         and first.iloc[0]
@@ -94,6 +99,8 @@ def check_merged_cells(records: Records, reading: Reading) -> None:
 def note_mostly_dropped(records: Records, reading: Reading) -> None:
     """Say which variable is to blame when most rows are incomplete."""
     blank, rows = records.labels.isin([""]), records.repeats.sum()
+    if reading.incomplete == "keep":
+        return
     if rows < _TELLING_ROWS or 2 * records.repeats[blank.any(axis=1).to_numpy()].sum() <= rows:
         return
     blanks = {name: int(records.repeats[blank[name].to_numpy()].sum()) for name in blank}

@@ -1,5 +1,6 @@
 """Any source as named columns of text: a first look at it, and a way to stream the rest."""
 
+import functools
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -47,6 +48,7 @@ class Sheet:
         self.aliases = self.aliases or [[] for _ in self.names]
 
 
+@functools.lru_cache(4_096)
 def tidy(text: str) -> str:
     """Drop stray spaces and invisible marks, and write each accent one way."""
     return unguard_formula(" ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split()))

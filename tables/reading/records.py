@@ -7,6 +7,15 @@ import pandas as pd
 
 
 @dataclass
+class Sampled:
+    """How records were sampled: one of ``rows`` each, and the other arguments of `SurveyDesign`."""
+
+    rows: pd.DataFrame
+    sizes: np.ndarray
+    columns: dict[str, str]
+
+
+@dataclass
 class Records:
     """One row of ``labels`` for each of ``counts``. A blank label is a missing one.
 
@@ -20,3 +29,4 @@ class Records:
     declared: dict[str, list[str]]
     are_cases: bool = False
     source_row: np.ndarray | None = None
+    sampled: Sampled | None = None
