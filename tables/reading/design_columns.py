@@ -68,8 +68,8 @@ def sampled_records(sheet: Sheet, layout: Layout, positions: dict[str, int], rea
         ]
         if cases := records.counts[texts.isin(lacking).to_numpy()].sum():
             raise InputError(
-                f"{cases:,} case(s) have no value in {sheet.names[j]!r}, the column of {option}. Fill it in, or "
-                "remove those rows if they are not part of the sample."
+                f"{cases:,} case(s) have no value in {sheet.names[j]!r}, the column of {option}. Fill it "
+                "in, or remove those rows if they are not part of the sample."
             )
         columns[option] = texts.where(used, texts[used].iloc[0])
     weights = _weights(columns["weights"], reading) if "weights" in columns else np.ones(len(used))
@@ -88,8 +88,8 @@ def _weights(texts: pd.Series, reading: Reading) -> np.ndarray:
     commas = [text for text in distinct if "," in text]
     if commas and reading.thousands is None and all(map(COMMA_IN_DOUBT.fullmatch, commas)):
         raise InputError(
-            f"In {name!r}, the comma of {commas[0]} may separate thousands or decimals. Pass thousands=',' if "
-            "it separates thousands, or thousands='' if not."
+            f"In {name!r}, the comma of {commas[0]} may separate thousands or decimals. Pass thousands=',' "
+            "if it separates thousands, or thousands='' if not."
         )
     numbers = np.array(pd.to_numeric(distinct, errors="coerce"), dtype=float)
     for k in range(len(numbers)) if reading.thousands == "." else np.flatnonzero(np.isnan(numbers)):
@@ -97,8 +97,8 @@ def _weights(texts: pd.Series, reading: Reading) -> np.ndarray:
     for fault, found in (("not a finite number", ~np.isfinite(numbers)), ("negative", numbers < 0)):
         if found.any():
             raise InputError(
-                f"The weight {distinct[found.argmax()]} in {name!r} is {fault}. A weight says how many of the "
-                "population a case stands for; correct it, or remove that row."
+                f"The weight {distinct[found.argmax()]} in {name!r} is {fault}. A weight says how many of "
+                "the population a case stands for; correct it, or remove that row."
             )
     if not numbers.any():
         raise InputError(
@@ -122,9 +122,9 @@ def _units(
         if "strata" not in columns:
             raise InputError(f"The sample has one {unit} only, which cannot show how {unit}s vary.")
         raise InputError(
-            f"The stratum {listing(map(repr, labels[sizes < 2]), 6)} of {reading.strata!r} has one {unit} only, "
-            f"which cannot show how its {unit}s vary. Merge it with a similar stratum in the source, or leave "
-            "strata= out, which usually errs towards wider intervals."
+            f"The stratum {listing(map(repr, labels[sizes < 2]), 6)} of {reading.strata!r} has one {unit} "
+            f"only, which cannot show how its {unit}s vary. Merge it with a similar stratum in the source, "
+            "or leave strata= out, which usually errs towards wider intervals."
         )
     rows = {"weights": counts * weights, "squares": counts * weights**2, "strata": strata}
     rows |= {} if clusters is None else {"clusters": clusters}

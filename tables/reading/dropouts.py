@@ -42,6 +42,6 @@ def difference(records: Records, dropped: np.ndarray) -> str:
     if 2 * ndtr(-score) * len(found) > _FALSE_ALARMS:
         return ""
     return (
-        f" They differ from the rest, so dropping them may mislead: {name} is {label} for {share + gap:.0%} of "
-        f"those that answered it, against {share:.0%}."
+        f" They differ from the rest, so dropping them may mislead: {name} is {label} for {share + gap:.0%} "
+        f"of those that answered it, against {share:.0%}."
     )

@@ -28,7 +28,10 @@ def find_levels(records: Records, reading: Reading) -> Levels:
     """Order the levels: as stated, else as declared, else by a known scale or number, else as first seen."""
     names, declared = list(records.labels.columns), records.declared
     levels = Levels(
-        {v: _own_levels(v, list(records.labels[v].unique()), declared.get(v), reading) for v in names},
+        {
+            v: _own_levels(v, [*filter(None, records.labels[v].unique())], declared.get(v), reading)
+            for v in names
+        },
         arranged={*declared, *reading.levels},
         ordered={*reading.levels, *(v for v, found in declared.items() if isinstance(found, OrderedLevels))},
     )
