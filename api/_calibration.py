@@ -30,9 +30,9 @@ def _replicate(
     options: dict[str, Any],
 ) -> tuple[np.ndarray, bool]:
     cells, rng = model.cells, stream(seed, "ranks")
-    blanked = cells.partial and cells.partial.simulate(
-        truth, cells.groups, cells.codes, stream(seed, "partial")
-    )
+    blanked = None
+    if cells.partial is not None:
+        blanked = cells.partial.simulate(truth, cells.groups, cells.codes, stream(seed, "partial"))
     twin = model.with_counts(counts, blanked)
     try:
         fit = fit_quietly(twin, seed, **options)

@@ -52,7 +52,7 @@ def checked_design(given: SurveyDesign | Mapping[str, Any] | None, table: "Table
     if (design := _made(SurveyDesign, given, "design")) is not None:
         check_codes(design.codes, table.shape, "Each row of the design")
         complete, incomplete = by_answers(table, design.codes, design.cases)
-        own = table.incomplete.counts if table.incomplete else []
+        own = table.incomplete.counts if table.incomplete else np.empty(0)
         if not (np.array_equal(complete, table.values) and np.array_equal(incomplete, own)):
             raise InputError("The design describes other cases than the counts do.")
     return design

@@ -129,7 +129,7 @@ class SurveyDesign:
         """
         complete = (self.patterns != MISSING).all(axis=1)
         if not (answered := self.shares[complete].sum()):
-            return self.patterns[:0], *np.empty((3, 0))
+            return self.patterns[:0], np.empty(0), np.empty(0), np.empty(0)
         shares, variances = self.shares[complete] / answered, 0.0
         for factor, sign in zip(self._factors, (1, -1), strict=True):
             own = factor[:, np.flatnonzero(complete)]

@@ -103,7 +103,7 @@ def plot_predictive(
     )
     axis.plot(seen[~outside], rows[~outside], "o", color=INK, markersize=4, label="observed")
     axis.plot(seen[outside], rows[outside], "X", color=VERMILION, markersize=7, label="observed, outside")
-    label_rows(axis, [f"{labels[cell]} (n={observed[cell]:,})" for cell in shown])
+    label_rows(axis, [f"{labels[cell]} (n={observed[cell]:,.0f})" for cell in shown])
     axis.set_xlabel("count less its predicted median, in predictive standard deviations")
     fig.suptitle(
         "Posterior predictive check" + shown_of(len(shown), len(observed), "cells, the worst fitted"),

@@ -14,6 +14,7 @@ import xarray as xr
 from scipy.special import ndtri
 
 from crossbayes.diagnostics.checks import Diagnosis
+from crossbayes.diagnostics.report.opening import MOST_SENTENCES, Answer
 from crossbayes.diagnostics.report.page import Exhibits, Section, frame_html, write_report
 from crossbayes.models.base import caveats, saved_file
 from crossbayes.models.base.record import Record
@@ -106,6 +107,10 @@ class Result[S: Specification](ABC):
     @abstractmethod
     def _estimates(self) -> pd.DataFrame:
         """Give the columns ``value`` and ``error`` on which a rerun is judged."""
+
+    def answer(self) -> Answer:
+        """Give the plain answer with which a report opens. It takes the options of ``findings``."""
+        return Answer(self.findings()[:MOST_SENTENCES])
 
     def computation_checks(self) -> Diagnosis:
         """Give the checks that are quick enough to run on every result."""

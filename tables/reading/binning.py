@@ -156,7 +156,9 @@ class _Measurement:
         """Recode rows by interval. A repeat of the header stays one, to be skipped like any other."""
         numbers = self.numbers(texts)
         places = np.where(np.isnan(numbers), len(cuts.labels), cuts.place(numbers))
-        places[[k for k in np.flatnonzero(np.isnan(numbers)) if texts[k].strip()]] = len(cuts.labels) + 2
+        places[[k for k in np.flatnonzero(np.isnan(numbers)).tolist() if texts[k].strip()]] = (
+            len(cuts.labels) + 2
+        )
         if self.name in texts:
             places[texts.index(self.name)] = len(cuts.labels) + 1
         return [*cuts.labels, "", self.name, NO_NUMBER], places[codes]
