@@ -1,0 +1,1 @@
+"""Every pair of a wide file's columns, and the few columns worth a table."""
