@@ -13,13 +13,13 @@ import xarray as xr
 
 import crossbayes as cb
 from crossbayes._reconciling import independence_sentence
+from crossbayes.diagnostics.report.opening import Answer
 from crossbayes.diagnostics.report.page import write_report
 from crossbayes.inference.seeds import child_seed, resolve_seed
 from crossbayes.models.base import saved_file
-from crossbayes.models.base.caveats import sampling_tables
 from crossbayes.models.base.record import Record
+from crossbayes.models.base.reporting import assemble
 from crossbayes.models.base.result import Rerun, Result
-from crossbayes.models.base.specification import table_code
 from crossbayes.tables.errors import InputError, warn
 from crossbayes.tables.kinds import Positive, TableLike
 from crossbayes.tables.reading.in_memory import as_table
@@ -87,16 +87,9 @@ class Analysis(Mapping[str, Result]):
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write all the results into one self-contained HTML file."""
-        sections = [result.section() for result in self.values()]
-        return write_report(
-            path,
-            self.table,
-            table_code(self.table),
-            sections,
-            self.left_out,
-            self.findings(),
-            sampling_tables(self.table),
-        )
+        sections = {name: result.section() for name, result in self.items()}
+        report = assemble(self.table, Answer(self.findings()), sections, left_out=self.left_out)
+        return write_report(path, report)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write all the results into one netCDF file, as the groups ``result_1``, ``result_2``, …"""

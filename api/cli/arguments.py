@@ -42,6 +42,8 @@ def _add_output(parser: argparse.ArgumentParser, *, results: bool = True, seeded
     add("--format", choices=["text", "csv", "json"], default="text", help="of what is printed")
     if results:
         add("--report", metavar="F.html", help="write a self-contained report")
+        add("--title", metavar="TEXT", help="of the report (default: the file's name)")
+        add("--export", metavar="DIR", help="write the report's tables as CSV and its figures as SVG")
         add("--save", metavar="F.nc", help="save the result, for cb.load and 'crossbayes rerun'")
         add("--quiet", action="store_true", help="show no progress")
     if results and seeded:
@@ -85,6 +87,12 @@ def make_parser() -> argparse.ArgumentParser:
     for each in (proportions, definetti, loglinear):
         each.add_argument("--given", action="append", metavar="A,B", help="variables whose margin was fixed")
 
+    for add in (analyze.add_argument, proportions.add_argument):
+        add("--outcome", metavar="A", help="the variable whose risk is compared")
+        add("--exposure", metavar="B", help="the variable whose levels are compared")
+        add("--adjust", action="append", metavar="C,D", help="variables to stratify and standardise by")
+        add("--reference", metavar="LABEL", help="the level of the exposure to compare with")
+
     add = proportions.add_argument
     add(
         "--prior",
@@ -92,11 +100,7 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="W[,W]",
         help="the weight of every cell, or of each (default: 2 in all for each multinomial)",
     )
-    add("--outcome", metavar="A", help="the variable whose risk is compared")
-    add("--exposure", metavar="B", help="the variable whose levels are compared")
-    add("--adjust", action="append", metavar="C,D", help="variables to stratify and standardise by")
     add("--positive", action="append", metavar="X,Y", help="the levels of the outcome that count")
-    add("--reference", metavar="LABEL", help="the level of the exposure to compare with")
     add("--association", metavar="A,B", help="Cramér's V, and the trend of ordered variables")
     add("--agreement", metavar="A,B", help="kappa, and the change from A to B")
 

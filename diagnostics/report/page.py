@@ -3,43 +3,17 @@
 import base64
 import io
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from crossbayes.diagnostics.checks import Diagnosis
+from crossbayes.diagnostics.report.contents import Exhibits, Report
 from crossbayes.tables.export import replacing
-from crossbayes.tables.table import Table
 
 _MAX_ROWS = 64
-
-
-@dataclass(frozen=True)
-class Exhibits:
-    """Captioned figures, as functions that draw them, and captioned tables."""
-
-    figures: Mapping[str, Callable[[], Any]]
-    tables: Mapping[str, pd.DataFrame]
-
-
-@dataclass(frozen=True)
-class Section:
-    """All that the report says about one result."""
-
-    title: str
-    findings: Sequence[str]
-    diagnosis: Diagnosis
-    facts: Mapping[str, str]
-    results: Exhibits
-    diagnostics: Exhibits
-    code: str
-    seed: int
-    settings: Mapping[str, Any]
-    versions: Mapping[str, str]
 
 
 def format_number(value: float) -> str:
@@ -73,15 +47,7 @@ def _embedded(draw: Callable[[], Any]) -> str:
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def write_report(
-    path: str | os.PathLike[str],
-    table: Table,
-    table_code: str,
-    sections: Sequence[Section],
-    left_out: Mapping[str, str],
-    overall: Sequence[str] = (),
-    sampling: Mapping[str, pd.DataFrame] | None = None,
-) -> Path:
+def write_report(path: str | os.PathLike[str], report: Report) -> Path:
     """Write the findings, the data, each result, and the code that reproduces them."""
     from jinja2 import Environment, StrictUndefined
 
@@ -92,12 +58,12 @@ def write_report(
     source = (resources.files("crossbayes.diagnostics.report") / "page.html").read_text(encoding="utf-8")
     with replacing(path) as temporary:
         page = environment.from_string(source).render(
-            table=table,
-            table_code=table_code,
-            sections=sections,
-            left_out=left_out,
-            overall=overall,
-            sampling=Exhibits({}, sampling or {}),
+            table=report.table,
+            table_code=report.code,
+            sections=list(report.sections.values()),
+            left_out=report.left_out,
+            overall=report.answer.sentences,
+            sampling=Exhibits({}, report.sampling),
         )
         temporary.write_text(page, encoding="utf-8")
     return Path(path).expanduser()

@@ -3,7 +3,7 @@
 import html
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Self
@@ -14,11 +14,13 @@ import xarray as xr
 from scipy.special import ndtri
 
 from crossbayes.diagnostics.checks import Diagnosis
+from crossbayes.diagnostics.report.contents import Exhibits, Section
 from crossbayes.diagnostics.report.opening import MOST_SENTENCES, Answer
-from crossbayes.diagnostics.report.page import Exhibits, Section, frame_html, write_report
+from crossbayes.diagnostics.report.page import frame_html, write_report
 from crossbayes.models.base import caveats, saved_file
 from crossbayes.models.base.record import Record
-from crossbayes.models.base.specification import Specification, table_code
+from crossbayes.models.base.reporting import assemble
+from crossbayes.models.base.specification import Specification
 from crossbayes.tables.errors import one_of, warn
 from crossbayes.tables.table import Table
 
@@ -119,6 +121,14 @@ class Result[S: Specification](ABC):
     def _diagnostic_tables(self) -> dict[str, pd.DataFrame]:
         return {}
 
+    def _idle_plots(self) -> set[str]:
+        """Name the kinds of plot that say nothing here, which a report leaves out."""
+        return set()
+
+    def _plot_key(self, kind: str) -> Hashable | None:
+        """Give what a plot shows, if another result may show the same: a report draws equal keys once."""
+        return None
+
     def warn_if_unreliable(self) -> None:
         """Warn if the computation failed a check."""
         if not (checks := self.computation_checks()).ok:
@@ -172,7 +182,7 @@ class Result[S: Specification](ABC):
             versions=self.versions,
         )
 
-    def report(self, path: str | os.PathLike[str], **options: object) -> Path:
+    def report(self, path: str | os.PathLike[str], *, title: str | None = None, **options: object) -> Path:
         """Write one self-contained HTML file: findings, data, model, plots, checks and code.
 
         Parameters
@@ -187,15 +197,8 @@ class Result[S: Specification](ABC):
         >>> fit.report("pearson.html").name
         'pearson.html'
         """
-        return write_report(
-            path,
-            self.table,
-            table_code(self.table),
-            [self.section(**options)],
-            {},
-            (),
-            caveats.sampling_tables(self.table),
-        )
+        sections = {self._kind: self.section(**options)}
+        return write_report(path, assemble(self.table, Answer([]), sections, title=title))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write one netCDF file that `load` and ``az.from_netcdf`` can open.
