@@ -60,7 +60,7 @@ def surveys():
         hits = {name: [] for name in models}
         for seed, table in enumerate(tables(people, draw)):
             for name, make in models.items():
-                fit = make(table).fit(chains=2, random_seed=seed, progressbar=False)
+                fit = make(table).fit(chains=2, cores=1, random_seed=seed, progressbar=False)
                 low, high = np.quantile(quantities(fit.cell_draws().to_numpy()), [0.025, 0.975], axis=0)
                 hits[name].append((low <= truth) & (truth <= high))
         for name, covered in hits.items():

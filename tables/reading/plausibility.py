@@ -98,23 +98,25 @@ def check_merged_cells(records: Records, reading: Reading) -> None:
 
 def note_mostly_dropped(records: Records, reading: Reading) -> None:
     """Say which variable is to blame when most rows are incomplete."""
-    blank, rows = records.labels.isin([""]), records.repeats.sum()
+    blank, rows = records.labels.isin([""]), records.counts.sum()
     if reading.incomplete == "keep":
         return
-    if rows < _TELLING_ROWS or 2 * records.repeats[blank.any(axis=1).to_numpy()].sum() <= rows:
+    if rows < _TELLING_ROWS or 2 * records.counts[blank.any(axis=1).to_numpy()].sum() <= rows:
         return
-    blanks = {name: int(records.repeats[blank[name].to_numpy()].sum()) for name in blank}
+    blanks = {name: int(records.counts[blank[name].to_numpy()].sum()) for name in blank}
     worst = max(blanks, key=blanks.__getitem__)
     boxes = [name for name in blank if blanks[name] and records.labels[name].nunique() == 2]
+    column = records.labels[worst]
+    repeated = ((column != "") & (column == column.shift())).any()
     if worst in boxes:
         remedy = f"If a blank means 'not ticked', pass ticks={boxes!r}."
-    elif not records.are_cases and reading.fill_down is None:
+    elif not records.are_cases and reading.fill_down is None and not repeated:
         remedy = "If a blank repeats the label above it, as in merged cells, pass fill_down=True."
     else:
         remedy = "Leaving it out with variables= keeps more of them."
     reading.notices.append(
         f"Most rows are incomplete, so the rest may not be typical: {worst!r} has no value in "
-        f"{blanks[worst]:,} of {rows:,}. {remedy}"
+        f"{blanks[worst]:,} of {rows:,} cases. {remedy}"
     )
 
 

@@ -48,7 +48,7 @@ def test_each_option_of_read_table_has_a_flag(options):
     keywords = set(inspect.signature(cb.read_table).parameters) - {"path"}
     assert keywords <= set(vars(parsed("describe t.csv")))
     examples = {"levels": "a=x", "structural_zeros": "diagonal", "bins": "4", "layout": "cases", "sep": ","}
-    examples |= {"encoding": "utf-8"}
+    examples |= {"encoding": "utf-8", "incomplete": "keep"}
     for keyword in keywords - {"sheet"}:
         assert keyword in options(f"--{keyword.replace('_', '-')} {examples.get(keyword, 'true')}")
 
