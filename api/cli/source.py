@@ -89,7 +89,8 @@ def _sheet(arguments: Namespace, path: Path) -> str | int | None:
     return int(text)
 
 
-def _read(load: Callable[..., Table], options: dict[str, Any], words: Words) -> Table:
+def _whole_missing(load: Callable[..., Table], options: dict[str, Any], words: Words) -> dict[str, Any]:
+    """Give the options with one ``missing``, where flags name labels both everywhere and by variable."""
     if isinstance(missing := options.get("missing"), MixedMissing):
         # Only a first reading tells which columns are variables.
         with warnings.catch_warnings():
@@ -101,15 +102,29 @@ def _read(load: Callable[..., Table], options: dict[str, Any], words: Words) -> 
         columns = [v for v in first.variables if not split or words.is_name(v)]
         variables = [*split, *columns, *missing.by_variable]
         options["missing"] = {v: missing.everywhere + missing.by_variable.get(v, []) for v in variables}
-    return load(**options)
+    return options
+
+
+def _data_set(arguments: Namespace) -> Table:
+    words, load = _DataSetWords(arguments), partial(datasets.load, arguments.source)
+    return load(**_whole_missing(load, read_options(arguments, words), words))
+
+
+def _file_table(path: Path, options: dict[str, Any], words: Words) -> Table:
+    load = partial(read_table, path)
+    return load(**_whole_missing(load, options, words))
 
 
 def source_table(arguments: Namespace) -> Table:
     """Read the table that a command is about."""
+    return read_source(arguments, _file_table)
+
+
+def read_source(arguments: Namespace, read: Callable[[Path, dict[str, Any], Words], Table]) -> Table:
+    """Load a bundled data set, or ``read`` a file with the options that its flags stand for."""
     source = arguments.source
     if not os.path.isfile(source) and source in datasets.names():
-        words: Words = _DataSetWords(arguments)
-        return _read(partial(datasets.load, source), read_options(arguments, words), words)
+        return _data_set(arguments)
     if source != "-" and not os.path.exists(os.path.expanduser(source)):
         raise InputError(
             f"There is no file {source!r}, and no bundled data set of that name: "
@@ -123,7 +138,7 @@ def source_table(arguments: Namespace) -> Table:
         with plain_file(source) as file:  # a pipe could not be opened twice
             sheet = _sheet(arguments, file.path)
             words = _FileWords(arguments, file.path, sheet)
-            table = _read(partial(read_table, file.path, sheet=sheet), read_options(arguments, words), words)
+            table = read(file.path, read_options(arguments, words) | {"sheet": sheet}, words)
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror or error}.") from error
     table.name = source_name(source)

@@ -70,7 +70,7 @@ def plain_number(text: str, thousands: str | None) -> str:
 
 
 @dataclass
-class _Measurement:
+class Measurement:
     """One variable's numbers, gathered a part at a time. For edges, only the extremes are kept."""
 
     name: str
@@ -171,7 +171,7 @@ def bin_records(records: Records, reading: Reading) -> Records:
     labels, declared = records.labels.copy(), dict(records.declared)
     for name, rule in wanted_bins({name: labels[name].unique() for name in labels}, reading).items():
         codes, texts = pd.factorize(labels[name])
-        measurement = _Measurement(name, rule, declared.get(name), reading)
+        measurement = Measurement(name, rule, declared.get(name), reading)
         measurement.add(list(texts), codes, records.counts)
         cuts = measurement.cuts()
         bins, places = measurement.binned(list(texts), codes, cuts)
@@ -189,7 +189,7 @@ def bin_cases(sheet: Sheet, layout: Layout, reading: Reading) -> Sheet:
         return sheet
     position = dict(zip(layout.names, layout.labels, strict=True))
     rules = wanted_bins({name: sheet.head[j] for name, j in position.items()}, reading)
-    found = {position[v]: _Measurement(v, rules[v], sheet.declared.get(position[v]), reading) for v in rules}
+    found = {position[v]: Measurement(v, rules[v], sheet.declared.get(position[v]), reading) for v in rules}
     for chunk in sheet.chunks(list(found)):
         for measurement, texts, codes in zip(found.values(), chunk.texts, chunk.codes, strict=True):
             measurement.add(texts, codes, chunk.repeats)

@@ -5,7 +5,7 @@ from statistics import mode
 
 from crossbayes.tables.counts import looks_numeric
 from crossbayes.tables.errors import InputError, listing
-from crossbayes.tables.reading.evidence import LARGEST_CODE, MANY_ROWS, Columns
+from crossbayes.tables.reading.evidence import ID_NAME, LARGEST_CODE, MANY_ROWS, Columns
 
 _COUNT_NAME = re.compile(r"counts?_*|freq|effectifs?|anzahl|häufigkeit|frecuencia|(n|count) ?\(%\)")
 _MAYBE_COUNT_NAME = re.compile(r"n|frequency|frequencies|len|size")
@@ -15,6 +15,8 @@ _TALLY_NAME = re.compile(
 )
 _REPLICATE_NAME = re.compile(r"rep(licate)?|block|trial|run|plot|batch|subj(ect)?|tree|animal")
 _WEIGHT_NAME = re.compile(r"n|frequency|frequencies|wt|wgt|weights?|weighted.*")
+_AXIS_NAME = re.compile(r"year|age|month|week|day")
+_MOST_COUNTED = 24  # variables that a table of counts can have
 
 
 def _ambiguous(columns: Columns, j: int) -> InputError:
@@ -171,6 +173,40 @@ def _refuse_weights(columns: Columns, j: int, others: list[int]) -> None:
             "numbers of cases and are never rounded. Give the counts themselves, or pass layout='cases' if "
             "each row is one case."
         )
+
+
+def why_cases(columns: Columns) -> str | None:
+    """Give the evidence that a sheet whose layout is in doubt has one row a case, if it is clear."""
+    kept = [j for j in columns.kept if not columns.is_id(j)]
+    named = {j for name in (_COUNT_NAME, _MAYBE_COUNT_NAME, _TALLY_NAME) for j in columns.named(name, kept)}
+    tallies = [j for j in named if columns.numeric(j) and columns.largest([j]) > 1]
+    others = [j for j in kept if j not in tallies and not columns.is_share(j)]
+    # Years and ages label the cells of many tables of counts.
+    varied = [
+        j
+        for j in others
+        if columns.numeric(j) and columns.n_levels(j) > LARGEST_CODE and not columns.is_named(_AXIS_NAME, j)
+    ]
+    measured = [j for j in varied if columns.fractional(j) or columns.has_measure_name(j)]
+    cells = [j for j in others if j not in varied]
+    recur = bool(cells) and 2 * columns.distinct_rows(cells) < columns.n_rows
+    everyday = all(columns.is_named(_EVERYDAY_NAME, j) for j in tallies)
+    if columns.n_rows <= MANY_ROWS:
+        if tallies:
+            return None
+        if any(map(columns.has_measure_name, measured)):
+            return "they have measurements of their own"
+        return "the same labels recur in many rows" if recur and len(varied) > 1 else None
+    ids = [j for j in columns.named(ID_NAME, columns.kept) if columns.is_id(j)]
+    if ids and (everyday or (measured and not columns.is_grid(cells))):
+        return f"each has its own {columns.names[ids[0]]!r}"
+    if len(varied) >= 4 or len(measured) >= (3 if not everyday else 2 if columns.is_grid(cells) else 1):
+        return "they have measurements of their own"
+    if len(others) > _MOST_COUNTED:
+        return "they have too many columns to be the cells of a table"
+    if recur and everyday and columns.largest(tallies) <= 2 * LARGEST_CODE:
+        return "the same labels recur in many rows"
+    return None
 
 
 def _ask_about_last_column(columns: Columns, last: int, others: list[int]) -> None:

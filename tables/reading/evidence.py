@@ -19,11 +19,11 @@ from crossbayes.tables.reading.value_labels import ValueLabels
 LARGEST_CODE = 10  # answers on a rating scale stay below this; counts seldom do
 MANY_ROWS = 30
 
-_ID_NAME = re.compile(
+ID_NAME = re.compile(
     r"(.*[ _.-])?id|id[ _.-].*|(case|resp|response|respondent|subject|patient|user|record|row)_?id|#|no\."
 )
-_INDEX_NAME = re.compile(r"|unnamed: \d+|__index_level_\d+__|\.{3}1|index|level_0|row[ _.]?(names?|number)")
-_MAYBE_ID_NAME = re.compile(r"x|row|obs|nr|no|case|subject|patient|respondent|participant|person|record")
+INDEX_NAME = re.compile(r"|unnamed: \d+|__index_level_\d+__|\.{3}1|index|level_0|row[ _.]?(names?|number)")
+MAYBE_ID_NAME = re.compile(r"x|row|obs|nr|no|case|subject|patient|respondent|participant|person|record")
 _MEASURE_NAME = re.compile(
     r"(age|year|height|weight|length|score|income|price|time|yield|temp(erature)?)([ _.]\(?[a-z]{1,5}\)?)?|"
     r"(mean|median|avg|sd)([ _.].*)?|(.*[ _.])?(mean|rate)|(person|p)[ _.-]?years|exposure"
@@ -217,15 +217,15 @@ class Columns:
     def _is_id(self, j: int) -> bool:
         if j in self.asked | self.binned | self.split or j in self.sheet.declared or len(self.kept) == 1:
             return False
-        if self.is_named(_ID_NAME, j):
+        if self.is_named(ID_NAME, j):
             return 2 * self.distinct_rows([j]) > self.n_rows
-        if self.is_named(_MAYBE_ID_NAME, j):
+        if self.is_named(MAYBE_ID_NAME, j):
             return self.rising(j) and not (self.names[j].casefold() == "no" and self.has("yes"))
         values = self.integers(j)
         if not values or len(set(values)) < self.n_rows:
             return False
         text = [k for k in self.kept if not self.count_like(k)]
-        if self.is_named(_INDEX_NAME, j):  # sorting a frame shuffles its index
+        if self.is_named(INDEX_NAME, j):  # sorting a frame shuffles its index
             codes = any(not self.is_measurement(k) for k in self.kept if k != j)
             return self.rising(j) or bool(text) or (codes and len(self.kept) > 2)
         counts_up = j == self.kept[0] and values[0] <= 1 and values[-1] - values[0] == self.n_rows - 1

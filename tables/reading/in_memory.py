@@ -145,6 +145,35 @@ def _convert(data: Any, reading: Reading) -> Table:
     raise InputError(f"Cannot make a table from a {type(data).__name__}. Pass a frame, a series or an array.")
 
 
+def rows_of(data: Any) -> Sheet | None:
+    """Give a frame as a sheet, unless it is no frame or its labels make it a crosstab."""
+    library = type(data).__module__.partition(".")[0]
+    if library == "pyarrow" and hasattr(data, "slice"):
+        return arrow_sheet(data)
+    if library == "polars":
+        data = data.collect() if hasattr(data, "collect") else data
+        return _polars_sheet(data) if hasattr(data, "columns") else None
+    if not (isinstance(data, pd.DataFrame) or (library == "dask" and hasattr(data, "columns"))):
+        return None
+    first = data if isinstance(data, pd.DataFrame) else data.head(0, npartitions=1)
+    if all(map(pd.api.types.is_numeric_dtype, first.dtypes)) and (
+        any(name is not None for name in first.columns.names) or isinstance(first.columns, pd.RangeIndex)
+    ):
+        return None
+    if library == "dask":
+        return _dask_sheet(data if first.index.name is None else data.reset_index())
+    return frame_sheet(_with_index(data))
+
+
+def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """Make columns of an index that has a name, or that holds a frame's only labels."""
+    all_numbers = frame.shape[1] > 0 and all(map(pd.api.types.is_numeric_dtype, frame.dtypes))
+    if any(name is not None for name in frame.index.names) or (all_numbers and _has_labels(frame.index)):
+        names = ["" if name is None else name for name in frame.index.names]
+        return frame.rename_axis(names).reset_index(allow_duplicates=True)
+    return frame
+
+
 def _baskets_table(data: Any, library: str, reading: Reading) -> Table:
     if library in ("polars", "pyarrow"):
         data = (data.collect() if hasattr(data, "collect") else data).to_pandas()
@@ -225,9 +254,8 @@ def _frame_table(frame: pd.DataFrame, reading: Reading) -> Table:
         ]
         names = _names(rows + columns, defaults, reading)
         return _indexed_table(rows + columns, names, _numbers(frame).ravel(), reading)
-    if any(name is not None for name in frame.index.names) or (all_numbers and _has_labels(frame.index)):
-        names = ["" if name is None else name for name in frame.index.names]
-        frame = frame.rename_axis(names).reset_index(allow_duplicates=True)
+    if (labelled := _with_index(frame)) is not frame:
+        frame = labelled
     elif unsettled and all_numbers and isinstance(frame.columns, pd.RangeIndex) and frame.max(axis=None) > 1:
         raise InputError(
             "A frame of numbers with no labels could be a crosstab or one row a case. "
