@@ -11,9 +11,11 @@ import xarray as xr
 from crossbayes.diagnostics.checks import Check, Diagnosis, by_quantity, sampler_checks, slowest_quantities
 from crossbayes.diagnostics.modes import modes_check
 from crossbayes.diagnostics.predictive import deviance_check
+from crossbayes.diagnostics.report.opening import Answer
 from crossbayes.diagnostics.sensitivity import sensitivity_check
 from crossbayes.inference.seeds import stream
 from crossbayes.inference.settings import Draws
+from crossbayes.models.base.answers.telling import plain_answer
 from crossbayes.models.base.draws import FlatDraws
 from crossbayes.models.base.engine import ROUTINE_VALUES, Engine
 from crossbayes.models.base.findings import general_findings
@@ -21,7 +23,7 @@ from crossbayes.models.base.intervals import Interval
 from crossbayes.models.base.measures.exhibits import PLOTS
 from crossbayes.models.base.measures.joint import Joint
 from crossbayes.models.base.measures.methods import Measures
-from crossbayes.models.base.measures.question import ask
+from crossbayes.models.base.measures.question import Question, ask
 from crossbayes.models.base.record import Record
 from crossbayes.models.base.replicates import Replicates
 from crossbayes.models.base.result import Plots, Result
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from crossbayes.models.base.model import Model
 
 GROUPS = ("prior", "prior_predictive", "posterior_predictive", "log_likelihood", "log_prior")
+_MOST_FOR_AN_ANSWER = 40_000_000  # draws times cells
 
 
 class Fit[M: "Model"](Result[M], Measures):
@@ -114,6 +117,19 @@ class Fit[M: "Model"](Result[M], Measures):
         sizes = {str(name): v.size // self._draws.count for name, v in self._reported().data_vars.items()}
         fits, summary = Diagnosis(self.model_checks()).model_ok, Fit.summary(self, ci_prob=ci_prob)
         return general_findings(summary, sizes, Interval.of(ci_prob), fits, self._modes) + self.caveats()
+
+    def answer(self, *, ci_prob: float | None = None) -> Answer:
+        """Say in plain words how large the associations are under this model.
+
+        Examples
+        --------
+        >>> fit = cb.Proportions(cb.datasets.load("pearson")).fit(random_seed=1)
+        >>> fit.answer().sentences[0][:32]
+        'The share with outcome “success”'
+        """
+        if self._draws.count * self.table.values.size > _MOST_FOR_AN_ANSWER:
+            return Answer(["The table has too many cells to sum up here; the estimates are below."])
+        return plain_answer(self._joint(ci_prob), Question())
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
         """Give the method's own plots, the default first."""

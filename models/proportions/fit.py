@@ -8,6 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from crossbayes.diagnostics.checks import Check
+from crossbayes.diagnostics.report.opening import Answer
+from crossbayes.models.base.answers.telling import plain_answer
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.intervals import Interval
 from crossbayes.models.base.measures import exhibits
@@ -47,6 +49,13 @@ class ProportionsFit(Fit["Proportions"]):
         """Answer the question as `measure_findings` does; where there is none, give the shares."""
         joint = self._joint(ci_prob)
         return (measure_findings(joint, ask(joint, **question)) or share_findings(joint)) + self.caveats()
+
+    def answer(self, *, ci_prob: float | None = None, **question: object) -> Answer:
+        """Answer the question of `findings` in plain words; with none, the one that the table poses."""
+        if all(value is None for value in question.values()):
+            return super().answer(ci_prob=ci_prob)
+        joint = self._joint(ci_prob)
+        return plain_answer(joint, ask(joint, **question))
 
     def model_checks(self) -> list[Check]:
         """Check a prior of the user's against the data. Nothing else here can be at odds with them."""

@@ -1,0 +1,63 @@
+"""The pieces of a plain sentence. Values hold the observed figure first, and then its draws."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from crossbayes.models.base.measures.joint import ROUNDING, Joint
+from crossbayes.models.base.wording import percent
+
+
+def quoted(*labels: str) -> str:
+    """Set labels apart from the words around them."""
+    return " or ".join(f"“{label}”" for label in labels)
+
+
+def event(variable: str, labels: Sequence[str]) -> str:
+    """Name some levels with their variable, without which a yes or a 1 means nothing."""
+    return f"{variable} {quoted(*labels)}"
+
+
+def middle(values: np.ndarray) -> float:
+    """Give the median of the draws."""
+    return float(np.median(values[1:]))
+
+
+def ends(joint: Joint, values: np.ndarray) -> tuple[float, float]:
+    """Give the interval of the draws."""
+    low, high = joint.interval.ends(values[None, 1:])[:, 0]
+    return float(low), float(high)
+
+
+def side(joint: Joint, values: np.ndarray) -> int:
+    """Give 1 or −1 if the whole interval lies above or below zero, and otherwise 0."""
+    low, high = ends(joint, values)
+    return int(low > ROUNDING) - int(high < -ROUNDING)
+
+
+def share(values: np.ndarray) -> str:
+    """Write a share's estimate."""
+    return percent(middle(values))
+
+
+def share_with_range(joint: Joint, values: np.ndarray) -> str:
+    """Write a share's estimate and its interval."""
+    low, high = map(percent, ends(joint, values))
+    return share(values) if low == high else f"{share(values)} (probably between {low} and {high})"
+
+
+def points(gap: float) -> str:
+    """Write the size of a difference of shares, in percentage points but without the unit."""
+    size = 100 * abs(gap)
+    if size >= 0.1:
+        return f"{size:.{0 if size >= 9.95 else 1}f}"
+    return "0" if size < 5e-5 else f"{size:.4f}".rstrip("0")
+
+
+def gap_with_range(joint: Joint, values: np.ndarray) -> str:
+    """Write a difference's size and its interval, without signs."""
+    low, high = ends(joint, values * (1 if middle(values) >= 0 else -1))
+    within = f"between {points(low)} and {points(high)}"
+    if low < -ROUNDING:
+        within = f"between {points(high)} this way and {points(low)} the other way"
+    return f"{points(middle(values))} percentage points (probably {within})"
