@@ -41,7 +41,9 @@ def _ticks_within(axis: Any, left: float, right: float) -> None:
     axis.set_xticks([tick for tick in axis.get_xticks() if max(left, 0) <= round(tick, 12) <= min(right, 1)])
 
 
-def plot_bars(rows: Mapping[str, tuple[float, float, float]], title: str, note: str, spell: Spell) -> "Figure":
+def plot_bars(
+    rows: Mapping[str, tuple[float, float, float]], title: str, note: str, spell: Spell
+) -> "Figure":
     """Draw one bar a share, from its estimate and the ends of its interval."""
     fig, axis = _rows(list(rows), title)
     middle, low, high = np.array(list(rows.values())).T
@@ -72,7 +74,13 @@ def plot_stacked(frame: pd.DataFrame, title: str, variable: str, ordered: bool, 
     axis.set_xlim(0, 1)
     names = [plain(label, 18) for label in frame]
     axis.legend(
-        bars, names, title=plain(variable, 18), frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1)
+        bars,
+        names,
+        title=plain(variable, 18),
+        frameon=False,
+        fontsize=9,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
     )
     return fig
 
@@ -90,7 +98,9 @@ def plot_gaps(rows: Mapping[str, Mapping[str, float]], title: str, pooled: int, 
             _write(axis, text, (value, k), name == highest, colour)
     if same:
         names = [plain(name, 30) for name in next(iter(rows.values()))]
-        fig.legend(axis.collections[:2], names, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+        fig.legend(
+            axis.collections[:2], names, loc="outside lower center", ncols=2, frameon=False, fontsize=9
+        )
     if 0 < pooled < len(rows):
         axis.axhline(pooled - 0.5, color=GREY, linewidth=0.8)
     longest = 0 if same else max(len(plain(name, 14)) + 2 for row in rows.values() for name in row)

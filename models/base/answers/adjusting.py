@@ -94,7 +94,9 @@ class Adjusted:
                     f"{phrases.quoted(*ahead[0])}, but lower where it is {phrases.quoted(*ahead[1])}"
                 )
             elif clauses and 0 < len(clear) <= min(_NAMED, len(gaps) / 2):
-                clauses.append(f"taken one by one, only {phrases.event(self.by, list(clear))} has a clear gap")
+                clauses.append(
+                    f"taken one by one, only {phrases.event(self.by, list(clear))} has a clear gap"
+                )
         text = "; ".join(clauses)
         return [f"{text[0].upper()}{text[1:]}."] if text else []
 

@@ -150,7 +150,9 @@ def contrast(
         steady = abs(phrases.middle(outer[:, 1] - outer[:, 0])) >= abs(phrases.middle(gap)) / 2
         if rise and rise == towards and steady and chance_of(gamma, 2) < _FALSE_ALARMS:
             pair, trend = (seen[0], seen[-1]), phrases.side(joint, gamma)
-            return Contrast(joint, outcome, exposure, usual, pair, outer, 1, chance_of(gamma, 2), bound, trend)
+            return Contrast(
+                joint, outcome, exposure, usual, pair, outer, 1, chance_of(gamma, 2), bound, trend
+            )
     if scores.size == 1:
         bound = max(map(abs, phrases.ends(joint, gap)))
     return Contrast(joint, outcome, exposure, events[column], compared[row], shares, looked, chance, bound)

@@ -37,12 +37,17 @@ def from_sizes(found: Contrast, pairs: int = 1) -> str:
     if found.is_clear(pairs):
         return f"The evidence that {both} are related is {strength(found.chance * pairs)}, {_CAUSE}."
     among = ", the clearest of several," * (found.looked > 1)
-    return f"This gap{among} could be chance, which does not show there is none: {still_possible(found.bound)}."
+    return (
+        f"This gap{among} could be chance, which does not show there is none: {still_possible(found.bound)}."
+    )
 
 
 def of_two(links: Links, found: Contrast) -> str:
     """Weigh the association of a table's only two variables."""
-    both, (verdict, probability) = f"{found.outcome} and {found.exposure}", links.of(found.outcome, found.exposure)
+    both, (verdict, probability) = (
+        f"{found.outcome} and {found.exposure}",
+        links.of(found.outcome, found.exposure),
+    )
     possible, clear = still_possible(found.bound), found.is_clear()
     if links.overall == "related":
         how = evidence(probability) if verdict == "present" else "modest, as only one of two tests finds it"
@@ -68,7 +73,10 @@ def of_two(links: Links, found: Contrast) -> str:
 
 def given_the_rest(links: Links, found: Contrast, clear: bool) -> str:
     """Weigh a pair's direct link, beside a gap that is ``clear`` or not."""
-    both, (verdict, probability) = f"{found.outcome} and {found.exposure}", links.of(found.outcome, found.exposure)
+    both, (verdict, probability) = (
+        f"{found.outcome} and {found.exposure}",
+        links.of(found.outcome, found.exposure),
+    )
     rest = "With the other variables held fixed"
     if verdict == "present":
         why = _CAUSE if clear else "though not one that shows as a clear gap on average"

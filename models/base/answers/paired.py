@@ -52,7 +52,9 @@ def _change(joint: Joint, p: np.ndarray, labels: list[str], ordered: bool, a: st
     ]
     if len(labels) == 2 and timed:
         to, back = phrases.share(p[:, 1 - k, k]), phrases.share(p[:, k, 1 - k])
-        found.append(f"Of all cases, {to} moved to {phrases.quoted(labels[k])} and {back} moved away from it.")
+        found.append(
+            f"Of all cases, {to} moved to {phrases.quoted(labels[k])} and {back} moved away from it."
+        )
     elif len(labels) > 2 and ordered:
         up, down = np.triu(p, 1).sum(axis=(1, 2)), np.tril(p, -1).sum(axis=(1, 2))
         found.append(

@@ -25,7 +25,9 @@ def _shown(title: str, shown: int, total: int) -> str:
 
 def bars(joint: Joint, shares: dict[str, np.ndarray], title: str) -> Picture:
     """Show shares with their intervals."""
-    rows = {name: (phrases.middle(v), *phrases.ends(joint, v)) for name, v in list(shares.items())[:_MOST_BARS]}
+    rows = {
+        name: (phrases.middle(v), *phrases.ends(joint, v)) for name, v in list(shares.items())[:_MOST_BARS]
+    }
     title = _shown(title, len(rows), len(shares))
     note = f"Each line holds the true share with {100 * joint.interval.probability:g}% probability"
     text = "; ".join(f"{name}, {percent(row[0])}" for name, row in rows.items())
@@ -49,7 +51,8 @@ def by_group(found: Contrast) -> Picture:
     frame = frame if ordered else frame.sort_index(axis=1)
     title = _shown(f"Shares of {found.outcome}, by {found.exposure}", len(kept), total)
     return Picture(
-        lambda: plots.plot_stacked(frame, title, found.outcome, ordered, percent), f"{title}. {found.sentence()}"
+        lambda: plots.plot_stacked(frame, title, found.outcome, ordered, percent),
+        f"{title}. {found.sentence()}",
     )
 
 

@@ -63,7 +63,9 @@ def _main_shares(joint: Joint, variables: Sequence[str]) -> dict[tuple[str, str]
 
 def _shares_sentence(joint: Joint, shares: dict[tuple[str, str], np.ndarray]) -> str:
     table = joint.table
-    each = (f"{phrases.share_with_range(joint, v)} have {phrases.event(x, [k])}" for (x, k), v in shares.items())
+    each = (
+        f"{phrases.share_with_range(joint, v)} have {phrases.event(x, [k])}" for (x, k), v in shares.items()
+    )
     if len(shares) > 2:
         each = (f"{phrases.share(v)} have {phrases.event(x, [k])}" for (x, k), v in shares.items())
     if table.incomplete is None or not table.values.any():
@@ -90,7 +92,9 @@ def _trend(found: Contrast) -> list[str]:
         return []
     first, last = map(phrases.quoted, found.groups)
     towards = phrases.quoted(labels[-(found.trend > 0)])
-    return [f"There is a trend: as {found.exposure} goes from {first} to {last}, {found.outcome} shifts towards {towards}."]
+    return [
+        f"There is a trend: as {found.exposure} goes from {first} to {last}, {found.outcome} shifts towards {towards}."
+    ]
 
 
 def _one_pair(found: Contrast, adjust: Sequence[str], links: Links | None, variables: int) -> Answer:
@@ -101,13 +105,19 @@ def _one_pair(found: Contrast, adjust: Sequence[str], links: Links | None, varia
     picture, doubts, reason = pictures.by_group(found), [], _trend(found)
     if found.trend and not reason:
         rises = "rise" if phrases.middle(found.gap) < 0 else "fall"
-        reason = [f"There is a trend: the share tends to {rises} from the one end of {found.exposure} to the other."]
+        reason = [
+            f"There is a trend: the share tends to {rises} from the one end of {found.exposure} to the other."
+        ]
     weighed = [weighing.from_sizes(found)]
     if adjust:
         adjusted = Adjusted(found, adjust)
         sentences.append(adjusted.sentence())
         if adjusted.covered:
-            picture, doubts, reason = pictures.by_stratum(adjusted), adjusted.doubts(), adjusted.reason() or reason
+            picture, doubts, reason = (
+                pictures.by_stratum(adjusted),
+                adjusted.doubts(),
+                adjusted.reason() or reason,
+            )
             clear = adjusted.change in ("reverses", "shrinks", "stays", "appears")
         weighed = ["Whether adjusting is right depends on what causes what, which no table shows."]
     if links and variables == 2:
@@ -155,7 +165,9 @@ def _no_clear_pair(found: Sequence[Contrast], links: Links | None, among: str) -
     ]
 
 
-def _many_pairs(joint: Joint, found: list[Contrast], outcome: str | None, links: Links | None, variables: int) -> Answer:
+def _many_pairs(
+    joint: Joint, found: list[Contrast], outcome: str | None, links: Links | None, variables: int
+) -> Answer:
     table = joint.table
     pairs = variables - 1 if outcome else math.comb(variables, 2)
     among = f"the {pairs} pairs of {f'{outcome} with another variable' if outcome else 'variables'}"
@@ -173,7 +185,9 @@ def _many_pairs(joint: Joint, found: list[Contrast], outcome: str | None, links:
     last = [weighing.count_direct(links, outcome)] if links and links.direct and not unrelated else []
     if not clear:
         title = "The clearest gaps, each of which could be chance"
-        return Answer([*first, *_no_clear_pair(found, links, among), *last], pictures.strongest(found[:6], title))
+        return Answer(
+            [*first, *_no_clear_pair(found, links, among), *last], pictures.strongest(found[:6], title)
+        )
     top, *others = clear
     aside = [upset.aside()] if upset else []
     if upset and upset.crude is top:
@@ -224,7 +238,9 @@ def _answer(joint: Joint, question: Question, links: Links | None, variables: in
     elif question.association:
         pairs = [outcome_first(table, question.association[0], question.association[1], joint.given)]
     else:
-        pairs = [pair for pair in ranked_pairs(table, outcome or exposure) if not set(pair) <= set(joint.given)]
+        pairs = [
+            pair for pair in ranked_pairs(table, outcome or exposure) if not set(pair) <= set(joint.given)
+        ]
         pairs = [(b, a) if a in joint.given or a == exposure else (a, b) for a, b in pairs[:_MOST_PAIRS]]
     found = [one for pair in pairs if (one := contrast(joint, *pair, question.positive, question.reference))]
     if not found:
