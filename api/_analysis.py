@@ -1,9 +1,9 @@
 """Every method that suits a table, in one report."""
 
 import html
-import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
@@ -11,18 +11,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-import crossbayes as cb
-from crossbayes._reconciling import independence_sentence
+from crossbayes._posing import detail_options, pose
+from crossbayes._raw import Prepared, prepare, screen_exhibits
+from crossbayes._reconciling import independence_sentence, joint_of, reconciled, sizes_from
+from crossbayes._steps import run_methods
+from crossbayes.diagnostics.report.contents import Report
 from crossbayes.diagnostics.report.opening import Answer
 from crossbayes.diagnostics.report.page import write_report
-from crossbayes.inference.seeds import child_seed, resolve_seed
+from crossbayes.inference.seeds import resolve_seed
 from crossbayes.models.base import saved_file
+from crossbayes.models.base.answers.telling import reversal
+from crossbayes.models.base.measures.question import Question
 from crossbayes.models.base.record import Record
 from crossbayes.models.base.reporting import assemble
 from crossbayes.models.base.result import Rerun, Result
-from crossbayes.tables.errors import InputError, warn
-from crossbayes.tables.kinds import Positive, TableLike
-from crossbayes.tables.reading.in_memory import as_table
+from crossbayes.tables.kinds import Label, Names, Positive, TableLike
 from crossbayes.tables.table import Table
 
 if TYPE_CHECKING:
@@ -31,23 +34,43 @@ if TYPE_CHECKING:
     from crossbayes.models.linkset.fit import LinksetFit
     from crossbayes.models.loglinear.fit import LogLinearFit
     from crossbayes.models.loglinear.search_result import Search
-
-_MAX_CURVE_CELLS = 256
-_MAX_FULL_LINKSET_VARIABLES = 8
+    from crossbayes.models.proportions.fit import ProportionsFit
 
 
 class Analysis(Mapping[str, Result]):
     """The results of `analyze` by name. ``left_out`` says why each other method has none.
 
+    ``notes`` lists what was done to raw columns, and ``screen`` has their strongest pairs if they were many.
+
     Examples
     --------
     >>> analysis = cb.analyze(cb.datasets.load("pearson"), random_seed=1)
     >>> list(analysis)
-    ['implicative', 'independence', 'linkset', 'search', 'loglinear']
+    ['implicative', 'independence', 'linkset', 'search', 'loglinear', 'proportions']
     """
 
-    def __init__(self, table: Table, results: dict[str, Result], left_out: dict[str, str], seed: int) -> None:
+    def __init__(
+        self,
+        table: Table,
+        results: dict[str, Result],
+        left_out: dict[str, str],
+        seed: int,
+        question: Question | None = None,
+        source: Prepared | None = None,
+    ) -> None:
         self.table, self._results, self.left_out, self.seed = table, results, left_out, seed
+        self._question, self._source = question or Question(), source or Prepared(table)
+        self.notes, self.screen = self._source.notes, self._source.screen
+
+    @classmethod
+    def restored(cls, saved: saved_file.Saved, results: list[Result]) -> "Analysis":
+        """Make the analysis from a saved file and the results in it."""
+        options = saved.options
+        source = Prepared(saved.table, **options.get("source", {}))
+        if source.screen is not None:
+            source = replace(source, screen=pd.DataFrame(source.screen))
+        named, question = dict(zip(options["names"], results, strict=True)), options.get("question", {})
+        return cls(saved.table, named, options["left_out"], saved.record.seed, Question(**question), source)
 
     @overload
     def __getitem__(self, name: Literal["implicative"]) -> "ImplicativeFit": ...
@@ -60,6 +83,8 @@ class Analysis(Mapping[str, Result]):
     @overload
     def __getitem__(self, name: Literal["loglinear"]) -> "LogLinearFit": ...
     @overload
+    def __getitem__(self, name: Literal["proportions"]) -> "ProportionsFit": ...
+    @overload
     def __getitem__(self, name: str) -> Result: ...
     def __getitem__(self, name: str) -> Result:
         return self._results[name]
@@ -70,35 +95,61 @@ class Analysis(Mapping[str, Result]):
     def __len__(self) -> int:
         return len(self._results)
 
+    def answer(self) -> Answer:
+        """Give the methods' one answer: at most five plain ``sentences``, a ``picture``, and any ``doubts``."""
+        return reconciled(self, self._source, self._question)
+
     def findings(self) -> list[str]:
-        """Say what the methods conclude together. Each result has its own ``findings`` too."""
-        return [sentence] if (sentence := independence_sentence(self)) else []
+        """Give the plain answer, and then the verdict on independence. Each result has ``findings`` too."""
+        answer = self.answer()
+        return [*answer.sentences, *answer.doubts, *filter(None, [independence_sentence(self)])]
+
+    def _options(self, name: str) -> dict[str, Any]:
+        return detail_options(self[name].table, self._question) if name == "proportions" else {}
 
     def summary(self) -> pd.DataFrame:
         """Give one row a result: its title, its findings, and whether it passed its checks."""
         checks = {name: result.diagnose() for name, result in self.items()}
         rows = {
-            name: (r.title, " ".join(r.findings()), checks[name].ok, checks[name].model_ok)
+            name: (r.title, " ".join(r.findings(**self._options(name))), checks[name].ok, checks[name].model_ok)
             for name, r in self.items()
         }
         return pd.DataFrame.from_dict(
             rows, orient="index", columns=["title", "findings", "ok", "model_ok"]
         ).rename_axis("result")
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write all the results into one self-contained HTML file."""
-        sections = {name: result.section() for name, result in self.items()}
-        report = assemble(self.table, Answer(self.findings()), sections, left_out=self.left_out)
-        return write_report(path, report)
+    def contents(self, *, title: str | None = None) -> Report:
+        """Give all that the report holds."""
+        weighs = {"search", "independence"} if len(self.table.variables) == 2 else {"search"}
+        used = {sizes_from(self), *(() if self._question.agreement else weighs)}
+        return assemble(
+            self.table,
+            self.answer(),
+            {name: self[name].section(**self._options(name)) for name in self._in_reading_order()},
+            title=title or self._source.title,
+            rests_on=[name for name in self if name in used],
+            left_out=self.left_out,
+            notes=self.notes,
+            exhibits=None if self.screen is None else {"The strongest pairs": screen_exhibits(self.screen)},
+        )
+
+    def _in_reading_order(self) -> list[str]:
+        return sorted(self, key=lambda name: name != "proportions")
+
+    def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
+        """Write the answer and all the results into one self-contained HTML file."""
+        return write_report(path, self.contents(title=title))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write all the results into one netCDF file, as the groups ``result_1``, ``result_2``, …"""
         tree = xr.DataTree(
             children={f"result_{k + 1}": saved_file.as_tree(r.saved()) for k, r in enumerate(self.values())}
         )
-        options = {"names": list(self), "left_out": self.left_out}
+        options = {"names": list(self), "left_out": self.left_out, "question": asdict(self._question)}
+        screen = None if self.screen is None else self.screen.to_dict("list")
+        source = {"notes": self.notes, "screen": screen, "how": self._source.how, "title": self._source.title}
         return saved_file.write(
-            path, saved_file.Saved("analysis", "Analysis", options, self.table, Record(self.seed, {}), tree)
+            path, saved_file.Saved("analysis", "Analysis", options | {"source": source}, self.table, Record(self.seed, {}), tree)
         )
 
     def rerun(self, *, progressbar: bool = True) -> "Rerun[Analysis]":
@@ -109,16 +160,19 @@ class Analysis(Mapping[str, Result]):
             all(rerun.exact for rerun in reruns.values()),
             "\n".join(f"{name}: {rerun.message}" for name, rerun in reruns.items()),
             Analysis(
-                self.table, {name: rerun.result for name, rerun in reruns.items()}, self.left_out, self.seed
+                self.table, {name: rerun.result for name, rerun in reruns.items()}, self.left_out, self.seed, self._question, self._source
             ),
         )
 
     def paragraphs(self) -> dict[str, list[str]]:
         """Give what is printed: the sentences under each heading."""
-        paragraphs = {"Overall": overall} if (overall := self.findings()) else {}
-        paragraphs |= {
-            result.title: [*result.findings(), result.diagnose().verdict()] for result in self.values()
-        }
+        paragraphs = {"Overall": self.findings(), **self.notes}
+        told: set[str] = set()
+        for name in self._in_reading_order():
+            result = self[name]
+            findings = [line for line in result.findings(**self._options(name)) if line not in told]
+            paragraphs[result.title] = [*findings, result.diagnose().verdict()]
+            told |= set(result.caveats())
         return paragraphs | (
             {"Left out": [f"{k}: {v}" for k, v in self.left_out.items()]} if self.left_out else {}
         )
@@ -135,76 +189,43 @@ class Analysis(Mapping[str, Result]):
         return f"<div class='tex2jax_ignore'>{''.join(blocks)}</div>"
 
 
-def _shared_scales(table: Table) -> list[list[str]]:
-    """Take variables with the same labels to be homologous, unless the table says which are."""
-    if table.homologous:
-        return [list(group) for group in table.homologous]
-    scales: dict[frozenset[str], list[str]] = {}
-    for variable, labels in table.levels.items():
-        scales.setdefault(frozenset(labels), []).append(variable)
-    # Yes/no questions share their labels by accident.
-    return [group for labels, group in scales.items() if len(group) > 1 and len(labels) > 2]
-
-
-def _steps(table: Table, positive: Any, results: Mapping[str, Any]) -> dict[str, Callable[..., Result]]:
-    """List the analyses. One that does not suit the table raises the reason."""
-    scales = _shared_scales(table)
-
-    def curve(hypothesis: str, **run: Any) -> Result:
-        if math.prod(table.shape) > _MAX_CURVE_CELLS:
-            raise InputError(
-                f"A whole curve on more than {_MAX_CURVE_CELLS} cells takes long. Use DeFinetti with chosen "
-                "concentrations."
-            )
-        return cb.DeFinetti(table, hypothesis).bayes_factors(particles=384, target_error=0.15, **run)
-
-    def linkset(**run: Any) -> Result:
-        if len(table.variables) < 2:
-            raise InputError("Linksets need at least two variables.")
-        order = None if len(table.variables) <= _MAX_FULL_LINKSET_VARIABLES else 2
-        return cb.Linkset(
-            table,
-            positive=results["implicative"].model.positive if "implicative" in results else positive,
-            max_order=order,
-        ).fit(**run)
-
-    def loglinear(**run: Any) -> Result:
-        if "search" in results:
-            return results["search"].best().fit(**run)
-        return cb.LogLinear(table, ".^2", prior_scale="adaptive").fit(**run)
-
-    steps: dict[str, Callable[..., Result]] = {
-        "implicative": lambda **run: cb.Implicative(table, positive=positive).fit(**run),
-        "independence": lambda **run: curve("independence", **run),
-    }
-    if len(table.shape) == 2 and scales:
-        steps["symmetry"] = lambda **run: curve("symmetry", **run)
-    return steps | {
-        "linkset": linkset,
-        "search": lambda **run: cb.search(table, homologous=scales, **run),
-        "loglinear": loglinear,
-    }
-
-
 def analyze(
-    table: TableLike,
+    table: TableLike | str | os.PathLike[str],
     *,
+    outcome: str | None = None,
+    exposure: str | None = None,
+    adjust: Names | None = None,
+    reference: Label | None = None,
     positive: Positive | None = None,
+    title: str | None = None,
     random_seed: int | np.random.Generator | None = None,
     progressbar: bool = True,
+    **reading: object,
 ) -> Analysis:
-    """Run every method that suits a table. If one fails, the others are kept.
+    """Answer the question that a table poses, with every method that suits it. If one fails, the rest stay.
 
-    Every table gets a Bayes factor curve for independence, a search over graphs, and a fit of the best graph.
-    Yes/no variables also get implications and linksets, and a square table a curve for symmetry.
+    Every table gets its shares, a Bayes factor curve for independence, a search over graphs, and a fit of the
+    best graph. Yes/no variables also get implications and linksets, and a square table a curve for symmetry.
 
     Parameters
     ----------
-    table : Table
+    table : Table, DataFrame or path
+        Of raw rows, ids and free text are set aside, measurements are cut, and many columns are screened.
+    outcome, exposure : str, optional
+        Compare the outcome between the levels of the exposure. One alone asks what goes with it most.
+    adjust : str or list of str, optional
+        What to hold fixed in that comparison: by default as many of the other variables as the cases can
+        bear, and with ``[]`` none.
+    reference : label, optional
+        The level of the exposure to compare with.
     positive : label or dict, optional
-        As for `Implicative` and `Linkset`.
+        The outcome's level that counts, and as for `Implicative` and `Linkset`.
+    title : str, optional
+        The report's title.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
+    **reading
+        The options of `read_table`.
 
     Returns
     -------
@@ -215,19 +236,9 @@ def analyze(
     >>> cb.analyze(cb.datasets.load("pearson"), random_seed=1).report("pearson.html").name
     'pearson.html'
     """
-    table, seed = as_table(table), resolve_seed(random_seed)
-    results: dict[str, Result] = {}
-    left_out = {}
-    for name, step in _steps(table, positive, results).items():
-        try:
-            results[name] = step(random_seed=child_seed(seed, name) % 2**32, progressbar=progressbar)
-        except InputError as error:
-            left_out[name] = str(error)
-        except Warning:
-            raise  # the user asked for warnings to be errors
-        except Exception as error:  # a fault in one method must not cost the others' results
-            left_out[name] = f"It failed with {type(error).__name__}: {error}"
-            warn(f"{name} was left out. {left_out[name]}")
-    if not results:
-        raise InputError(f"No method suits this table. {' '.join(dict.fromkeys(left_out.values()))}")
-    return Analysis(table, results, left_out, seed)
+    source = prepare(table, outcome=outcome, exposure=exposure, adjust=adjust, options=reading)
+    question, seed = pose(source.table, outcome, exposure, adjust, positive, reference), resolve_seed(random_seed)
+    results, left_out = run_methods(source.table, question, positive, seed, progressbar)
+    if question == Question() and "proportions" in results and len(source.table.variables) == 3:
+        question = reversal(joint_of(results["proportions"])) or question
+    return Analysis(source.table, results, left_out, seed, question, replace(source, title=title or source.title))

@@ -30,13 +30,7 @@ def _specification_type(name: Any) -> type[Specification]:
 def _restored(saved: saved_file.Saved, name: str) -> Any:
     if saved.kind == "analysis":
         parts = [saved.idata.children[f"result_{k + 1}"].copy() for k in range(len(saved.idata.children))]
-        results = [_restored(saved_file.from_tree(part, name), name) for part in parts]
-        return Analysis(
-            saved.table,
-            dict(zip(saved.options["names"], results, strict=True)),
-            saved.options["left_out"],
-            saved.record.seed,
-        )
+        return Analysis.restored(saved, [_restored(saved_file.from_tree(part, name), name) for part in parts])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputNotice)  # told when the model was first made
         model = _specification_type(saved.model).restored(saved.table, saved.options)

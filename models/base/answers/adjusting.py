@@ -68,11 +68,11 @@ class Adjusted:
         """Give the adjusted shares and their gap."""
         if not self.covered:
             return f"The groups never share the same {self.by}, so like cannot be compared with like."
-        first, second = map(phrases.share, self.shares.T)
+        first, second = phrases.two_shares(self.shares)
         one, other = map(phrases.quoted, self.crude.groups)
         return (
             f"Comparing like with like, by adjusting for {self.by}, {_CHANGES[self.change]}: {first} for "
-            f"{one} and {second} for {other}, a gap of {phrases.gap_with_range(self.crude.joint, self.gap)}."
+            f"{one} and {second} for {other}, a gap of {phrases.gap_with_range(self.crude.joint, self.shares)}."
         )
 
     def reason(self) -> list[str]:
@@ -102,7 +102,7 @@ class Adjusted:
 
     def aside(self) -> str:
         """Say in one sentence that a pair's gap reverses or vanishes."""
-        first, second = map(phrases.share, self.shares.T)
+        first, second = phrases.two_shares(self.shares)
         return (
             f"The share with {self.crude.event} is {self.crude.both()}, but among cases alike in {self.by} "
             f"{_CHANGES[self.change]} ({first} and {second})."

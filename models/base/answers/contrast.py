@@ -73,15 +73,15 @@ class Contrast:
             return bool(phrases.side(self.joint, self.gap))
         return self.chance * pairs < _FALSE_ALARMS
 
-    def both(self, shares: np.ndarray | None = None) -> str:
+    def both(self) -> str:
         """Give the two groups' shares."""
-        first, second = map(phrases.share, (self.shares if shares is None else shares).T)
+        first, second = phrases.two_shares(self.shares)
         one, other = map(phrases.quoted, self.groups)
         return f"{first} where {self.exposure} is {one} and {second} where it is {other}"
 
     def sentence(self) -> str:
         """Give the shares and their gap."""
-        gap = phrases.gap_with_range(self.joint, self.gap)
+        gap = phrases.gap_with_range(self.joint, self.shares)
         return f"The share with {self.event} is {self.both()}, a gap of {gap}."
 
 

@@ -44,11 +44,13 @@ def _change(joint: Joint, p: np.ndarray, labels: list[str], ordered: bool, a: st
     if len(labels) == 2:
         k = labels.index(positive_levels(joint.table, a, None)[0])
     shift, looked = (second - first)[:, k], len(labels) if len(labels) > 2 else 1
+    shares = np.stack([first[:, k], second[:, k]], axis=1)
+    before, after = phrases.two_shares(shares)
     found = [
         f"The share of {phrases.quoted(labels[k])}{', which differs most,' * (looked > 1)} is "
-        f"{phrases.share(first[:, k])} for {a} and {phrases.share(second[:, k])} for {b}, a "
+        f"{before} for {a} and {after} for {b}, a "
         f"{('rise' if phrases.middle(shift) > 0 else 'fall') if timed else 'gap'} of "
-        f"{phrases.gap_with_range(joint, shift)}."
+        f"{phrases.gap_with_range(joint, shares)}."
     ]
     if len(labels) == 2 and timed:
         to, back = phrases.share(p[:, 1 - k, k]), phrases.share(p[:, k, 1 - k])

@@ -54,10 +54,19 @@ def points(gap: float) -> str:
     return "0" if size < 5e-5 else f"{size:.4f}".rstrip("0")
 
 
-def gap_with_range(joint: Joint, values: np.ndarray) -> str:
-    """Write a difference's size and its interval, without signs."""
-    low, high = ends(joint, values * (1 if middle(values) >= 0 else -1))
+def two_shares(shares: np.ndarray) -> tuple[str, str]:
+    """Write two shares, by draw, with a decimal if they would otherwise look equal."""
+    first, second = map(middle, shares.T)
+    if percent(first) == percent(second) and "." not in percent(first):
+        return f"{first:.1%}", f"{second:.1%}"
+    return percent(first), percent(second)
+
+
+def gap_with_range(joint: Joint, shares: np.ndarray) -> str:
+    """Write the gap between two shares and its interval, without signs."""
+    gap = middle(shares[:, 0]) - middle(shares[:, 1])
+    low, high = ends(joint, (shares[:, 0] - shares[:, 1]) * (1 if gap >= 0 else -1))
     within = f"between {points(low)} and {points(high)}"
     if low < -ROUNDING:
         within = f"between {points(high)} this way and {points(low)} the other way"
-    return f"{points(middle(values))} percentage points (probably {within})"
+    return f"{points(gap)} percentage points (probably {within})"

@@ -153,6 +153,17 @@ def _upset(found: Sequence[Contrast]) -> Adjusted | None:
     return next((one for change in ("reverses", "vanishes") for one in sound if one.change == change), None)
 
 
+def reversal(joint: Joint) -> Question | None:
+    """Give the question that a three-way table poses, if a pair's gap reverses given the third variable."""
+    if len(joint.table.variables) != 3 or paired_variables(joint.table):
+        return None
+    pairs = [pair for pair in ranked_pairs(joint.table) if pair[0] not in joint.given]
+    upset = _upset([one for pair in pairs if (one := contrast(joint, *pair)) and one.is_clear(3)])
+    if upset is None or upset.change != "reverses":
+        return None
+    return Question(upset.crude.outcome, upset.crude.exposure, upset.effects.adjust, assumed=True)
+
+
 def _no_clear_pair(found: Sequence[Contrast], links: Links | None, among: str) -> list[str]:
     possible = weighing.still_possible(max(one.bound for one in found))
     overall = links.overall if links else "open"
@@ -174,8 +185,6 @@ def _many_pairs(
     unrelated = links is not None and links.overall == "unrelated"
     clear = [one for one in found if one.is_clear(pairs) and not unrelated]
     upset = _upset(clear)
-    if upset and upset.change == "reverses" and variables == 3 and not outcome:
-        return _one_pair(upset.crude, upset.effects.adjust, links, variables)
     first = []
     if table.incomplete is not None or table.design is not None or outcome:
         named = [outcome] if outcome else table.variables
@@ -194,7 +203,7 @@ def _many_pairs(
         aside = [upset.sentence()]
     sentences = [
         f"Of {among}, {top.outcome} and {top.exposure} go together most: the share with {top.event} is "
-        f"{top.both()}, a gap of {phrases.gap_with_range(joint, top.gap)}."
+        f"{top.both()}, a gap of {phrases.gap_with_range(joint, top.shares)}."
     ]
     others = [one for one in others if not (upset and upset.crude is one)]
     if shown := others[: 1 if aside or first else 2]:
@@ -223,6 +232,8 @@ def plain_answer(joint: Joint, question: Question, links: Links | None = None, v
 
 
 def _answer(joint: Joint, question: Question, links: Links | None, variables: int) -> Answer:
+    if question == Question() and variables == 3:
+        question = reversal(joint) or question
     table, outcome, exposure = joint.table, question.outcome, question.exposure
     if outcome and exposure and outcome in joint.given:
         return Answer(_in_odds(question.effects(joint)))
