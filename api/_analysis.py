@@ -111,7 +111,12 @@ class Analysis(Mapping[str, Result]):
         """Give one row a result: its title, its findings, and whether it passed its checks."""
         checks = {name: result.diagnose() for name, result in self.items()}
         rows = {
-            name: (r.title, " ".join(r.findings(**self._options(name))), checks[name].ok, checks[name].model_ok)
+            name: (
+                r.title,
+                " ".join(r.findings(**self._options(name))),
+                checks[name].ok,
+                checks[name].model_ok,
+            )
             for name, r in self.items()
         }
         return pd.DataFrame.from_dict(
@@ -149,7 +154,10 @@ class Analysis(Mapping[str, Result]):
         screen = None if self.screen is None else self.screen.to_dict("list")
         source = {"notes": self.notes, "screen": screen, "how": self._source.how, "title": self._source.title}
         return saved_file.write(
-            path, saved_file.Saved("analysis", "Analysis", options | {"source": source}, self.table, Record(self.seed, {}), tree)
+            path,
+            saved_file.Saved(
+                "analysis", "Analysis", options | {"source": source}, self.table, Record(self.seed, {}), tree
+            ),
         )
 
     def rerun(self, *, progressbar: bool = True) -> "Rerun[Analysis]":
@@ -160,7 +168,12 @@ class Analysis(Mapping[str, Result]):
             all(rerun.exact for rerun in reruns.values()),
             "\n".join(f"{name}: {rerun.message}" for name, rerun in reruns.items()),
             Analysis(
-                self.table, {name: rerun.result for name, rerun in reruns.items()}, self.left_out, self.seed, self._question, self._source
+                self.table,
+                {name: rerun.result for name, rerun in reruns.items()},
+                self.left_out,
+                self.seed,
+                self._question,
+                self._source,
             ),
         )
 
@@ -237,8 +250,13 @@ def analyze(
     'pearson.html'
     """
     source = prepare(table, outcome=outcome, exposure=exposure, adjust=adjust, options=reading)
-    question, seed = pose(source.table, outcome, exposure, adjust, positive, reference), resolve_seed(random_seed)
+    question, seed = (
+        pose(source.table, outcome, exposure, adjust, positive, reference),
+        resolve_seed(random_seed),
+    )
     results, left_out = run_methods(source.table, question, positive, seed, progressbar)
     if question == Question() and "proportions" in results and len(source.table.variables) == 3:
         question = reversal(joint_of(results["proportions"])) or question
-    return Analysis(source.table, results, left_out, seed, question, replace(source, title=title or source.title))
+    return Analysis(
+        source.table, results, left_out, seed, question, replace(source, title=title or source.title)
+    )

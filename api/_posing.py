@@ -98,7 +98,9 @@ def pose(
         raise InputError(f"Every case has the same {outcome}, so there is nothing to compare.")
     base = reference_level(table, exposure, reference)
     chosen = _bearable(table, outcome, exposure) if adjust is None else chosen
-    return Question(outcome, exposure, chosen, counted, None if reference is None else base, assumed=not named)
+    return Question(
+        outcome, exposure, chosen, counted, None if reference is None else base, assumed=not named
+    )
 
 
 def measured(table: Table, question: Question) -> Table:
@@ -127,4 +129,7 @@ def detail_options(table: Table, question: Question) -> dict[str, Any]:
         return {}
     pair = [question.exposure, question.outcome]
     options = {name: getattr(question, name) for name in ("outcome", "exposure", "positive", "reference")}
-    return options | {"adjust": question.adjust or None, "association": pair if _cells(table, pair) > 4 else None}
+    return options | {
+        "adjust": question.adjust or None,
+        "association": pair if _cells(table, pair) > 4 else None,
+    }

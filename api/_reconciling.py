@@ -37,7 +37,10 @@ def _links(results: Mapping[str, Any]) -> Links | None:
             edge = edges.loc[[spell_edges(names, {(i, j): None})]].iloc[0]
             direct[frozenset((names[i], names[j]))] = (edge["verdict"], edge["probability"])
     verdicts = {verdict for verdict, _ in direct.values()}
-    denied, affirmed = curve == "against" or "present" in verdicts, curve == "supported" or verdicts == {"absent"}
+    denied, affirmed = (
+        curve == "against" or "present" in verdicts,
+        curve == "supported" or verdicts == {"absent"},
+    )
     if denied:
         return Links("split" if affirmed else "related", direct)
     return Links("unrelated" if affirmed else "open", direct)

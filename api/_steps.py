@@ -35,7 +35,9 @@ def _shared_scales(table: Table) -> list[list[str]]:
 def _proportions(table: Table, **run: Any) -> Result:
     draws = min(1_000, _SHARE_VALUES // (4 * table.values.size))
     if draws < _LEAST_DRAWS:
-        raise InputError(f"Shares of {table.values.size:,} cells are too many. Join some levels, with levels=.")
+        raise InputError(
+            f"Shares of {table.values.size:,} cells are too many. Join some levels, with levels=."
+        )
     sampler = "exact" if table.incomplete is None else "gibbs" if table.design is None else "nuts"
     return cb.Proportions(table).fit(sampler=sampler, draws=draws, **run)
 
@@ -48,7 +50,9 @@ def _steps(
 
     def refuse_incomplete(model: str) -> None:
         if table.incomplete is not None:
-            raise InputError(f"With partly answered cases it takes up to a minute. Run cb.{model} on its own.")
+            raise InputError(
+                f"With partly answered cases it takes up to a minute. Run cb.{model} on its own."
+            )
 
     def curve(hypothesis: str, **run: Any) -> Result:
         if math.prod(table.shape) > _MAX_CURVE_CELLS:
