@@ -98,15 +98,19 @@ class Diagnosis:
         )
 
     def verdict(self) -> str:
-        """Say in a sentence or two how far the result can be trusted."""
+        """Say in a sentence or two how far the result can be trusted, with any fault first.
+
+        A prior that moves some parameter need not move a conclusion, so that check is not told here.
+        """
         if not self.ok:
             return "Do not rely on these numbers. " + self._explanation("sampler")
-        parts = ["The computation passed its checks."]
         if not self.model_ok:
-            parts += ["But the model does not fit the data.", self._explanation("model")]
-        if not self.prior_ok:
-            parts += ["Some results lean on the prior.", self._explanation("prior")]
-        return " ".join(parts)
+            return "The model does not fit the data. " + self._explanation("model")
+        return "The computation passed its checks."
+
+    def with_verdict(self, findings: Sequence[str]) -> list[str]:
+        """Put the verdict before some findings if it names a fault, and otherwise after them."""
+        return [*findings, self.verdict()] if self.ok and self.model_ok else [self.verdict(), *findings]
 
     def summary(self) -> pd.DataFrame:
         """Give one row a check."""

@@ -33,7 +33,7 @@ def result_output(result: Any, frame: pd.DataFrame | None = None, **view: Any) -
     fields = result_fields(result, **view)
     paragraphs = {
         f"{result.title} (seed {result.seed})": [f"{key}: {value}" for key, value in fields["model"].items()],
-        "Findings": [*fields["findings"], fields["verdict"]],
+        "Findings": result.diagnose().with_verdict(fields["findings"]),
     }
     frame = result.summary(**view) if frame is None else frame
     return Output(paragraphs, frame, fields | {"notices": list(result.table.notices)}, view=view)
@@ -43,7 +43,7 @@ def estimates_output(
     model: Any, arguments: Namespace, lines: list[str], frame: pd.DataFrame, fields: dict[str, Any]
 ) -> Output:
     """Give maximum likelihood estimates."""
-    refuse(arguments, ("report", "save", *SAMPLING), "with --mle, which samples nothing")
+    refuse(arguments, ("report", "save", "title", "export", *SAMPLING), "with --mle, which samples nothing")
     if fields["sparse"] and arguments.format == "csv":  # the one format with no room to say so
         warn("The table is too sparse for large-sample p-values: do not rely on that column.", InputNotice)
     facts = [f"{key}: {value}" for key, value in model.facts().items() if key not in ("Prior", "Linksets")]

@@ -1,7 +1,7 @@
 """What a report holds."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -13,17 +13,30 @@ from crossbayes.tables.table import Table
 
 @dataclass(frozen=True)
 class Exhibits:
-    """Captioned figures, as functions that draw them, and captioned tables."""
+    """Captioned figures, as functions that draw them, and captioned tables.
 
-    figures: Mapping[str, Callable[[], Any]]
-    tables: Mapping[str, pd.DataFrame]
+    ``keys`` says, by caption, what a figure shows: of those with equal keys, only the first is drawn.
+    """
+
+    figures: Mapping[str, Callable[[], Any]] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    keys: Mapping[str, Hashable | None] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Data:
+    """A table as it was read, with the frames that describe its design and its missing answers."""
+
+    table: Table
+    sampling: Mapping[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
 class Section:
-    """All that the report says about one result."""
+    """All that the report says about one result. It has ``data`` only in a report on several tables."""
 
     title: str
+    answer: Answer
     findings: Sequence[str]
     diagnosis: Diagnosis
     facts: Mapping[str, str]
@@ -33,18 +46,22 @@ class Section:
     seed: int
     settings: Mapping[str, Any]
     versions: Mapping[str, str]
+    uses_partial: bool
+    matches_design: bool
+    data: Data | None = None
 
 
 @dataclass(frozen=True)
 class Report:
-    """A whole report."""
+    """A whole report. Its first screen is the title, the ``warning`` if any, the answer, and ``trust``."""
 
     title: str
-    table: Table
+    warning: str | None
     answer: Answer
+    trust: str
+    data: Data | None
     sections: Mapping[str, Section]
     code: str
-    sampling: Mapping[str, pd.DataFrame]
-    left_out: Mapping[str, str]
-    notes: Mapping[str, Sequence[str]]
-    exhibits: Mapping[str, Exhibits]
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    notes: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    exhibits: Mapping[str, Exhibits] = field(default_factory=dict)

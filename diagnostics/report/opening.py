@@ -1,6 +1,6 @@
 """A report's first screen, for a reader who knows no Bayesian terms."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,10 +12,14 @@ MOST_SENTENCES = 5
 
 @dataclass(frozen=True)
 class Picture:
-    """A function that draws a figure, and what the figure shows, for a reader who cannot see it."""
+    """A function that draws a figure, and what the figure shows, for a reader who cannot see it.
+
+    With the ``key`` that a result's ``_plot_key`` gives to the same figure, a report draws it only here.
+    """
 
     draw: "Callable[[], Figure]"
     text: str
+    key: Hashable | None = None
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,26 @@
 """The report: one HTML file with nothing outside it."""
 
 import base64
-import io
+import functools
 import os
-from collections.abc import Callable
+from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from crossbayes.diagnostics.report.contents import Exhibits, Report
+from crossbayes.diagnostics.report import trust
+from crossbayes.diagnostics.report.columns import Column, columns
+from crossbayes.diagnostics.report.contents import Report
+from crossbayes.diagnostics.report.files import FigureFile, Files, TableFile
 from crossbayes.tables.export import replacing
 
+if TYPE_CHECKING:
+    from jinja2 import Template
+
 _MAX_ROWS = 64
+_MAX_EMBEDDED_CELLS = 250_000  # about 4 MB of CSV
 
 
 def format_number(value: float) -> str:
@@ -24,7 +31,7 @@ def format_number(value: float) -> str:
 
 
 def frame_html(frame: pd.DataFrame, rows: int = _MAX_ROWS) -> str:
-    """Render a frame with its text escaped, saying so when rows are left out."""
+    """Render a frame for a notebook, with its text escaped, saying so when rows are left out."""
     if frame.empty:
         return "<p>None.</p>"
     shown = frame.head(rows)
@@ -34,36 +41,52 @@ def frame_html(frame: pd.DataFrame, rows: int = _MAX_ROWS) -> str:
     return table + (f"<p>The first {rows} of {len(frame):,} rows.</p>" if len(frame) > rows else "")
 
 
-def _embedded(draw: Callable[[], Any]) -> str:
-    import matplotlib.pyplot as plt
+def _embedded(file: FigureFile | TableFile) -> str:
+    kind = "image/svg+xml" if isinstance(file, FigureFile) else "text/csv;charset=utf-8"
+    return f"data:{kind};base64,{base64.b64encode(file.text().encode()).decode()}"
 
-    with plt.ioff():
-        fig = draw()
-    try:
-        buffer = io.BytesIO()
-        fig.savefig(buffer, format="png", dpi=120, metadata={"Software": None})
-    finally:
-        plt.close(fig)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+def _tally(rows: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {fate.replace('_', ' ')}" for fate, count in rows.items() if count)
+
+
+@functools.cache
+def _template() -> "Template":
+    from jinja2 import Environment, FunctionLoader, StrictUndefined, pass_context
+
+    folder = resources.files("crossbayes.diagnostics.report")
+    environment = Environment(
+        loader=FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "embedded": _embedded,
+        "tally": _tally,
+        "as_sentence": trust.as_sentence,
+        "laid_out": pass_context(lambda context, file: _laid_out(file, context["variables"])),
+    }
+    return environment.get_template("page.html")
+
+
+def _laid_out(file: TableFile, variables: frozenset[str]) -> list[Column]:
+    return [] if file.frame.empty else columns(file.frame.head(_MAX_ROWS), file.caption, variables)
 
 
 def write_report(path: str | os.PathLike[str], report: Report) -> Path:
-    """Write the findings, the data, each result, and the code that reproduces them."""
-    from jinja2 import Environment, StrictUndefined
-
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {"embedded": _embedded, "frame_html": frame_html}
-    source = (resources.files("crossbayes.diagnostics.report") / "page.html").read_text(encoding="utf-8")
+    """Write the first screen, the contents, each result, the data, and the code that reproduces them."""
+    data = filter(None, [report.data, *(section.data for section in report.sections.values())])
     with replacing(path) as temporary:
-        page = environment.from_string(source).render(
-            table=report.table,
-            table_code=report.code,
-            sections=list(report.sections.values()),
-            left_out=report.left_out,
-            overall=report.answer.sentences,
-            sampling=Exhibits({}, report.sampling),
+        page = _template().render(
+            report=report,
+            files=Files(report),
+            headings=list(dict.fromkeys([*report.exhibits, *(k for k, v in report.notes.items() if v)])),
+            variables=frozenset(variable for each in data for variable in each.table.variables),
+            warning=trust.warning,
+            most_rows=_MAX_ROWS,
+            most_embedded=_MAX_EMBEDDED_CELLS,
         )
         temporary.write_text(page, encoding="utf-8")
     return Path(path).expanduser()

@@ -1,12 +1,58 @@
 """Putting a report together, for one result or for several."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
-from crossbayes.diagnostics.report.contents import Exhibits, Report, Section
-from crossbayes.diagnostics.report.opening import Answer
+from crossbayes.diagnostics.report import trust
+from crossbayes.diagnostics.report.contents import Data, Exhibits, Report, Section
+from crossbayes.diagnostics.report.opening import MOST_SENTENCES, Answer
 from crossbayes.models.base import caveats
+from crossbayes.models.base.intervals import Interval
 from crossbayes.models.base.specification import table_code
+from crossbayes.tables.errors import InputError, in_a_sentence
 from crossbayes.tables.table import Table
+
+_EXTENSIONS = re.compile(r"(\.[A-Za-z][A-Za-z0-9]{1,7}){1,2}$")
+_NO_FILE = ("standard input", "the input")
+_VARIABLES_IN_A_TITLE = 4
+
+
+def default_title(table: Table) -> str:
+    """Make the name of the table's file readable, or else name its variables."""
+    name = "" if table.name in _NO_FILE else table.name or ""
+    if " " in name and not _EXTENSIONS.search(name):
+        return name  # already a title
+    words = " ".join(re.sub(r"_|(?<!\d)-|-(?!\d)", " ", _EXTENSIONS.sub("", name)).split())
+    if not words:
+        names = [variable.replace("_", " ") for variable in table.variables]
+        if len(names) > _VARIABLES_IN_A_TITLE:
+            kept = _VARIABLES_IN_A_TITLE - 1
+            names = [*names[:kept], f"{len(names) - kept} other variables"]
+        words = in_a_sentence(names)
+    return words[0].upper() + words[1:] if words.split(" ")[0].islower() else words
+
+
+def checked_title(title: str | None) -> str | None:
+    """Refuse a title that is not text."""
+    if title is not None and not isinstance(title, str):
+        raise InputError(f"The title must be text, such as title={str(title)!r}.")
+    return title and title.strip()
+
+
+def data_of(table: Table) -> Data:
+    """Give what a report shows of a table."""
+    return Data(table, caveats.sampling_tables(table))
+
+
+def script(*blocks: str) -> str:
+    """Join the code that reproduces a report."""
+    return "\n\n".join(["import crossbayes as cb", *blocks])
+
+
+def after_warning(answer: Answer, warning: str | None) -> Answer:
+    """Leave room for a warning among the sentences of a first screen."""
+    return replace(answer, sentences=answer.sentences[: MOST_SENTENCES - 1]) if warning else answer
 
 
 def assemble(
@@ -19,6 +65,7 @@ def assemble(
     left_out: Mapping[str, str] | None = None,
     notes: Mapping[str, Sequence[str]] | None = None,
     exhibits: Mapping[str, Exhibits] | None = None,
+    ci_prob: float | None = None,
 ) -> Report:
     """Make the report that `write_report` writes and `export` takes apart.
 
@@ -26,13 +73,16 @@ def assemble(
     uses (all, by default): only their checks decide the line on trust. ``notes`` and ``exhibits`` are shown,
     unfolded, under their headings before the methods; a heading may be in both.
     """
+    used = [sections[name] for name in (sections if rests_on is None else rests_on)]
+    warning = trust.warning([section.diagnosis for section in used])
     return Report(
-        title=title or table.name or "A table of counts",
-        table=table,
-        answer=answer,
+        title=checked_title(title) or default_title(table),
+        warning=warning,
+        answer=after_warning(answer, warning),
+        trust=trust.trust_line([table], used, answer, Interval.of(ci_prob).probability),
+        data=data_of(table),
         sections=sections,
-        code=table_code(table),
-        sampling=caveats.sampling_tables(table),
+        code=script(table_code(table), *(section.code for section in sections.values())),
         left_out=left_out or {},
         notes=notes or {},
         exhibits=exhibits or {},

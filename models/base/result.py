@@ -6,15 +6,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from crossbayes.diagnostics.checks import Diagnosis
-from crossbayes.diagnostics.report.contents import Exhibits, Section
+from crossbayes.diagnostics.checks import Check, Diagnosis
+from crossbayes.diagnostics.report import files
+from crossbayes.diagnostics.report.contents import Exhibits, Report, Section
 from crossbayes.diagnostics.report.opening import MOST_SENTENCES, Answer
 from crossbayes.diagnostics.report.page import frame_html, write_report
 from crossbayes.models.base import caveats, saved_file
@@ -118,6 +119,10 @@ class Result[S: Specification](ABC):
         """Give the checks that are quick enough to run on every result."""
         return self.diagnose()
 
+    def model_checks(self) -> list[Check]:
+        """Check the fit to the data, where `computation_checks` does not."""
+        return []
+
     def _diagnostic_tables(self) -> dict[str, pd.DataFrame]:
         return {}
 
@@ -164,41 +169,67 @@ class Result[S: Specification](ABC):
 
     def section(self, **options: object) -> Section:
         """Give all that a report says of this result."""
-        plots = self._plots(**options)
+        plots, idle = self._plots(**options), self._idle_plots()
+        shown = {kind: plot for kind, plot in plots.items() if kind not in idle}
+        keys = {caption: self._plot_key(kind) for kind, (caption, _) in shown.items()}
+        checking = dict(shown.pop(kind) for kind in self._diagnostic_plots if kind in shown)
         return Section(
             title=self.title,
+            answer=self.answer(**options),
             findings=self.findings(**options),
             diagnosis=self.diagnose(),
             facts=self.model.facts(),
-            results=Exhibits(
-                dict(v for k, v in plots.items() if k not in self._diagnostic_plots), self._tables(**options)
-            ),
-            diagnostics=Exhibits(
-                dict(plots[kind] for kind in self._diagnostic_plots), self._diagnostic_tables()
-            ),
+            results=Exhibits(dict(shown.values()), self._tables(**options), keys),
+            diagnostics=Exhibits(checking, self._diagnostic_tables(), keys),
             code=self.code(),
             seed=self.seed,
             settings=self.settings,
             versions=self.versions,
+            uses_partial=self.model.uses_partial,
+            matches_design=self.model.matches_design and self._kind == "fit",
         )
 
+    def _report(self, title: str | None, options: Mapping[str, object]) -> Report:
+        section = self.section(**options)
+        ci_prob = cast(float | None, options.get("ci_prob"))
+        return assemble(self.table, section.answer, {self._kind: section}, title=title, ci_prob=ci_prob)
+
     def report(self, path: str | os.PathLike[str], *, title: str | None = None, **options: object) -> Path:
-        """Write one self-contained HTML file: findings, data, model, plots, checks and code.
+        """Write one self-contained HTML file: a plain answer on one screen, and the detail folded below.
 
         Parameters
         ----------
         path : path-like
+        title : str, optional
+            By default the name of the table's file, or else those of its variables.
         **options
             As for ``findings``.
 
         Examples
         --------
         >>> fit = cb.LogLinear(cb.datasets.load("pearson"), "saturated").fit(random_seed=1)
-        >>> fit.report("pearson.html").name
+        >>> fit.report("pearson.html", title="Two samples").name
         'pearson.html'
         """
-        sections = {self._kind: self.section(**options)}
-        return write_report(path, assemble(self.table, Answer([]), sections, title=title))
+        return write_report(path, self._report(title, options))
+
+    def export(self, folder: str | os.PathLike[str], **options: object) -> list[Path]:
+        """Write each of the report's tables as CSV and each figure as SVG, and list the files.
+
+        Parameters
+        ----------
+        folder : path-like
+            Made if it does not exist. Files of the same names are replaced.
+        **options
+            As for ``findings``.
+
+        Examples
+        --------
+        >>> fit = cb.LogLinear(cb.datasets.load("pearson"), "saturated").fit(random_seed=1)
+        >>> sorted({path.suffix for path in fit.export("pearson")})
+        ['.csv', '.svg']
+        """
+        return files.export(folder, self._report(None, options))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write one netCDF file that `load` and ``az.from_netcdf`` can open.
@@ -254,14 +285,15 @@ class Result[S: Specification](ABC):
         verdict = "agrees within Monte Carlo error" if agrees else "does NOT agree"
         return Rerun(agrees, False, f"The rerun {verdict}: {gap}. Changed: {', '.join(changed)}.", again)
 
+    def _printed(self) -> list[str]:
+        return Diagnosis([*self.computation_checks(), *self.model_checks()]).with_verdict(self.findings())
+
     def __repr__(self) -> str:
-        lines = [*self.findings(), self.computation_checks().verdict()]
-        return "\n  ".join([f"{self.title} (seed {self.seed})", *lines])
+        return "\n  ".join([f"{self.title} (seed {self.seed})", *self._printed()])
 
     def _repr_html_(self) -> str:
-        findings = "".join(f"<li>{html.escape(finding)}</li>" for finding in self.findings())
+        lines = "".join(f"<li>{html.escape(line)}</li>" for line in self._printed())
         return (
             f"<div class='tex2jax_ignore'><strong>{html.escape(self.title)}</strong> (seed {self.seed})"
-            f"<ul>{findings}</ul><p>{html.escape(self.computation_checks().verdict())}</p>"
-            f"{frame_html(self.summary(), 16)}</div>"
+            f"<ul>{lines}</ul>{frame_html(self.summary(), 16)}</div>"
         )
