@@ -1,5 +1,6 @@
 """Models of one table, side by side."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,11 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from crossbayes._comparison_report import comparison_report
+from crossbayes.diagnostics.report.page import write_report
 from crossbayes.inference.seeds import child_seed, resolve_seed
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.model import Model
 from crossbayes.models.base.record import versions
+from crossbayes.models.base.reporting import checked_title
 from crossbayes.tables.errors import InputError, one_of, positive_number, warn
+from crossbayes.tables.export import writable_path
 from crossbayes.tables.sampling import refuse_design
 
 
@@ -67,6 +72,8 @@ def compare(
     by: str = "evidence",
     prior_scales: Sequence[float] = (0.5, 2.0),
     method: str = "auto",
+    report: str | os.PathLike[str] | None = None,
+    title: str | None = None,
     random_seed: int | np.random.Generator | None = None,
     progressbar: bool = True,
 ) -> pd.DataFrame:
@@ -82,6 +89,10 @@ def compare(
         Factors by which the prior scale of log-linear models is varied. Other models keep their prior.
     method : str
         As for `Model.log_evidence`.
+    report : path-like, optional
+        Also write an HTML report, which opens with the winner in plain words.
+    title : str, optional
+        Of the report.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
 
@@ -114,17 +125,20 @@ def compare(
             "compare() takes a dict of models or fits by name, such as {'small': model, 'large': fit}."
         )
     scales = [positive_number("Each of prior_scales", factor) for factor in prior_scales]
-    seed = resolve_seed(random_seed)
+    seed, title = resolve_seed(random_seed), checked_title(title)
+    if report is not None:
+        writable_path(report)
     bare = {name: item.model if isinstance(item, Fit) else item for name, item in models.items()}
     positions = _aligned(bare)
     first = next(iter(bare.values()))
     counts, surveyed = first.cells.answer_counts, first.table.design is not None
     if by == "loo":
         refuse_design(first.table, "Leave-one-out", "Compare by='evidence', which is approximate.")
-    rows, pointwise = {}, {}
+    rows, pointwise, fits = {}, {}, {}
     for name, item in models.items():
         own_seed, cells = child_seed(seed, str(name)), bare[name].cells
         fit = item if isinstance(item, Fit) else item.fit(random_seed=own_seed, progressbar=progressbar)
+        fits[name] = fit
         row = _row(bare[name], fit, scales, own_seed, {"method": method, "progressbar": progressbar})
         rows[name] = row | {"elpd_loo": np.nan, "elpd_se": np.nan, "p_loo": np.nan, "loo_reliable": False}
         values = np.full(len(counts), np.nan if surveyed else 0.0)
@@ -167,4 +181,9 @@ def compare(
     )
     _warn_if_the_prior_decides(found)
     table.attrs = {"seed": seed, "versions": versions()}
+    if report is not None:
+        predictor = pointwise[found.index[found["elpd_loo"].fillna(0).argmax()]]
+        errors = {name: total_and_error(own - predictor, counts)[1] for name, own in pointwise.items()}
+        options = {"by": by, "prior_scales": scales, "method": method, "random_seed": seed}
+        write_report(report, comparison_report(table, fits, errors, options, title))
     return table

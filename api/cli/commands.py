@@ -21,12 +21,29 @@ def _write_files(result: Any, arguments: Namespace, **view: Any) -> None:
     if arguments.save:
         print(f"Saved {result.save(arguments.save)}", file=sys.stderr)
     if arguments.report:
-        print(f"Wrote {result.report(arguments.report, **view)}", file=sys.stderr)
+        print(
+            f"Wrote {result.report(arguments.report, **given(arguments, 'title'), **view)}", file=sys.stderr
+        )
+    if arguments.export:
+        written = result.export(arguments.export, **view)
+        print(f"Wrote {len(written)} files into {arguments.export}", file=sys.stderr)
+
+
+def _check_export(arguments: Namespace, others: list[Path]) -> None:
+    from crossbayes.diagnostics.report.files import EXPORTED_NAME, writable_folder
+
+    folder = writable_folder(arguments.export).resolve()
+    for path in others:
+        if path == folder or (path.parent == folder and EXPORTED_NAME.fullmatch(path.name)):
+            raise InputError(f"--export could overwrite {path.name}. Give it a folder of its own.")
 
 
 def _check_files(arguments: Namespace) -> None:
     paths = [writable_path(path).resolve() for path in given(arguments, "report", "save").values()]
-    if len({*paths, Path(arguments.source).expanduser().resolve()}) <= len(paths):
+    source = Path(arguments.source).expanduser().resolve()
+    if given(arguments, "export"):
+        _check_export(arguments, [*paths, source])
+    if len({*paths, source}) <= len(paths):
         raise InputError(
             "--report, --save and the source must be different files, or one would overwrite another."
         )

@@ -66,9 +66,9 @@ def _missing(tables: Sequence[Table], uses_partial: bool) -> list[str]:
 
 def _checks(diagnoses: Sequence[Diagnosis]) -> list[str]:
     if not all(diagnosis.ok for diagnosis in diagnoses):
-        return ["Not at all, until the computation is repeated and passes its checks"]
+        return ["A computation failed its checks, and needs repeating before use"]
     if not all(diagnosis.model_ok for diagnosis in diagnoses):
-        return ["Little, since the model misses a pattern in the data"]
+        return ["Only with caution, since a model misses a pattern in the data"]
     return ["The computation passed its checks"] if diagnoses else []
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from crossbayes.diagnostics.report import trust
 from crossbayes.diagnostics.report.contents import Data, Exhibits, Report, Section
@@ -10,9 +11,13 @@ from crossbayes.diagnostics.report.opening import MOST_SENTENCES, Answer
 from crossbayes.models.base import caveats
 from crossbayes.models.base.intervals import Interval
 from crossbayes.models.base.specification import table_code
-from crossbayes.tables.errors import InputError, in_a_sentence
+from crossbayes.tables.errors import InputError, in_a_sentence, listing
 from crossbayes.tables.table import Table
 
+if TYPE_CHECKING:
+    from crossbayes.models.base.result import Result
+
+_MOST_DRAWN = 6
 _EXTENSIONS = re.compile(r"(\.[A-Za-z][A-Za-z0-9]{1,7}){1,2}$")
 _NO_FILE = ("standard input", "the input")
 _VARIABLES_IN_A_TITLE = 4
@@ -31,6 +36,14 @@ def default_title(table: Table) -> str:
             names = [*names[:kept], f"{len(names) - kept} other variables"]
         words = in_a_sentence(names)
     return words[0].upper() + words[1:] if words.split(" ")[0].islower() else words
+
+
+def shared_title(tables: Sequence[Table], by: Sequence[str]) -> str:
+    """Name several tables, which may be the groups of one."""
+    titles = sorted(set(map(default_title, tables))) or ["No table could be fitted"]
+    if len(titles) > 1:
+        return listing(titles, 3)
+    return f"{titles[0]}, by {in_a_sentence(by)}" if by else titles[0]
 
 
 def checked_title(title: str | None) -> str | None:
@@ -87,3 +100,19 @@ def assemble(
         notes=notes or {},
         exhibits=exhibits or {},
     )
+
+
+def side_by_side[K](
+    results: "Mapping[K, Result]", options: Mapping[str, object]
+) -> tuple[dict[str, Section], list[str]]:
+    """Give the sections of results that the user named, and a note if there are too many to draw."""
+    drawn, sections = len(results) <= _MOST_DRAWN, {}
+    for number, (name, result) in enumerate(results.items(), 1):
+        section = result.section(**options)
+        own, checks = (
+            Exhibits(each.figures if drawn else {}, each.tables)
+            for each in (section.results, section.diagnostics)
+        )
+        key = f"{name} {number}" if str(name) in sections else str(name)
+        sections[key] = replace(section, title=f"{name}: {section.title}", results=own, diagnostics=checks)
+    return sections, [] if drawn else ["With so many fits, their figures are left to each fit's own report."]
