@@ -24,11 +24,15 @@ _EVIDENCE = ["probability", "log_bf", "log_bf_mcse", "versus", "log_evidence", "
 _PREDICTION = ["elpd_diff", "elpd_diff_se", "elpd_loo", "elpd_se", "p_loo", "loo_reliable"]
 
 
+def _share(probability: float) -> str:
+    return (
+        "over 99.9%" if probability > 0.999 else "under 0.1%" if probability < 0.001 else percent(probability)
+    )
+
+
 def _support(ranked: pd.DataFrame) -> list[str]:
     best, second = ranked.index[:2]
-    first_share, second_share = (percent(min(max(p, 1e-9), 1 - 1e-9)) for p in ranked["probability"].iloc[:2])
-    if ranked["probability"].iloc[0] > 0.999:
-        first_share, second_share = "over 99.9%", "under 0.1%"
+    first_share, second_share = map(_share, ranked["probability"].iloc[:2])
     words = evidence(float(expit(ranked["log_bf"].iloc[0] - ranked["log_bf"].iloc[1])))
     shares = f"{first_share} of the support, against {second_share} for “{second}”"
     if words is None:
@@ -74,10 +78,7 @@ def _answer(frame: pd.DataFrame, errors: Mapping[str, float], by: str) -> Answer
         sentences.append("The two can differ, since support charges a model more for being flexible.")
     else:
         sentences.append("The best of these models need not be the true one.")
-    labels = [
-        "over 99.9%" if p > 0.999 else "under 0.1%" if p < 0.001 else percent(p)
-        for p in ranked["probability"]
-    ]
+    labels = [_share(probability) for probability in ranked["probability"]]
 
     def draw() -> "Figure":
         from crossbayes.diagnostics.plots.overview import plot_support
@@ -122,6 +123,8 @@ def comparison_report(
         notes={"The comparison": notes},
         exhibits={"The comparison": Exhibits(tables=tables)},
     )
+    if report.warning and all(section.diagnosis.ok for section in sections.values()):
+        report = replace(report, warning=f"The leading model, “{frame.index[0]}”, does not fit the data.")
     head, _, body = report.code.partition("\n\n")
     call = ", ".join(f"{name}={value!r}" for name, value in options.items())
     return replace(report, code=f"{head}\n\nfits = {{}}\n{body}\n\ncomparison = cb.compare(fits, {call})")

@@ -98,7 +98,7 @@ def _gaps(fits: Mapping[str, Fit], parts: str, interval: Interval) -> Answer | N
         "impossible to compare": len(fits) - len(sizes),
     }
     told = [f"{words} in {'all' if n == len(fits) > 1 else f'{n:,}'}" for words, n in counts.items() if n]
-    told[0] += f" of the {len(fits):,} {parts}"
+    told[0] += f"{'' if told[0].endswith('all') else ' of the'} {len(fits):,} {parts}"
     share, groups = f"the share with {outcome} “{positive}”", f"{exposure} “{level}”"
     sentences = [
         f"For {groups}, compared with “{reference}”, {share} is {in_a_sentence(told)}.",

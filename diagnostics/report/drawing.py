@@ -10,7 +10,7 @@ from typing import Any
 from crossbayes.tables.errors import listing
 
 _HEAVY = 600  # points, beyond which pixels are smaller than paths
-_DPI = 110
+_DPI = 96
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "crossbayes", "svg.image_inline": True}
 
@@ -28,7 +28,8 @@ class Drawing:
 def _rasterise_heavy_artists(fig: Any) -> None:
     for axes in fig.axes:
         for line in axes.lines:
-            line.set_rasterized(len(line.get_xdata()) > _HEAVY)
+            if len(line.get_xdata()) > _HEAVY:
+                line.set(rasterized=True, antialiased=False)  # few colours compress five times better
         for collection in axes.collections:
             if max(len(collection.get_offsets()), len(collection.get_paths())) > _HEAVY:
                 collection.set_rasterized(True)
@@ -37,7 +38,9 @@ def _rasterise_heavy_artists(fig: Any) -> None:
 def _words(fig: Any) -> str:
     def named(texts: Any) -> list[str]:
         found = (" ".join(text.get_text().replace(r"\$", "$").split()) for text in texts)
-        return list(dict.fromkeys(text for text in found if any(map(str.isalpha, text))))
+        return list(
+            dict.fromkeys(text for text in found if any(map(str.isalpha, text)) and "\\math" not in text)
+        )
 
     shown = [axes for axes in fig.axes if axes.axison]
     titles = [
@@ -47,14 +50,14 @@ def _words(fig: Any) -> str:
     legends = [*fig.legends, *filter(None, (axes.get_legend() for axes in fig.axes))]
     parts = {
         "Across": named(axes.xaxis.label for axes in shown),
-        "Upwards": named(axes.yaxis.label for axes in shown),
+        "Upwards, or in colour": named(axes.yaxis.label for axes in shown),
         "Rows": named(tick.label1 for axes in shown for tick in axes.yaxis.majorTicks),
         "Labels": named(text for axes in fig.axes for text in axes.texts),
         "Key": named(text for legend in legends for text in legend.get_texts()),
     }
     lines = [" ".join(title.split()) for title in titles if title]
     lines += [f"{part}: {listing(texts, 8)}" for part, texts in parts.items() if texts]
-    return " ".join(f"{line.rstrip('.')}." for line in lines)
+    return " ".join(line if line.endswith((".", "?")) else f"{line}." for line in lines)
 
 
 def drawing(draw: Callable[[], Any]) -> Drawing:

@@ -90,7 +90,7 @@ class Files:
         if drawn.svg in self._seen:
             return None
         self._seen |= {drawn.svg, key}
-        name = "summary" if part == "summary" else f"{part} {drawn.words.partition('. ')[0] or caption}"
+        name = "summary" if part == "summary" else f"{part} {re.split('[.?] ', drawn.words)[0] or caption}"
         self.all.append(file := FigureFile(self._name(name, "svg"), caption, drawn))
         return file
 

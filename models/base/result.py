@@ -170,6 +170,8 @@ class Result[S: Specification](ABC):
     def section(self, **options: object) -> Section:
         """Give all that a report says of this result."""
         plots, idle = self._plots(**options), self._idle_plots()
+        if self.settings.get("sampler") == "exact":
+            idle = idle | {"trace"}  # independent draws form no chain
         shown = {kind: plot for kind, plot in plots.items() if kind not in idle}
         keys = {caption: self._plot_key(kind) for kind, (caption, _) in shown.items()}
         checking = dict(shown.pop(kind) for kind in self._diagnostic_plots if kind in shown)
