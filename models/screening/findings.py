@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from crossbayes.diagnostics.plots import style
+from crossbayes.diagnostics.report.contents import Exhibits
 from crossbayes.diagnostics.report.opening import Picture
-from crossbayes.diagnostics.report.page import Exhibits
 from crossbayes.models.base.wording import percent
 from crossbayes.models.screening.pairs import FALSE_ALARMS, Pairs
 from crossbayes.tables.binary import yes_level
