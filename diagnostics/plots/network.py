@@ -8,10 +8,10 @@ import numpy as np
 from crossbayes.diagnostics.plots.style import INK, figure, plain
 
 
-def circle(labels: Sequence[str], title: str) -> tuple[Any, Any, np.ndarray]:
+def circle(labels: Sequence[str], title: str, height: float | None = None) -> tuple[Any, Any, np.ndarray]:
     """Draw labelled nodes. Give the figure, the axis and the nodes' positions."""
     count = len(labels)
-    fig, axis = figure(7.5, min(7.5, 3.6 + 0.25 * count))
+    fig, axis = figure(7, height or min(6.0, 3.0 + 0.22 * count))
     # Turned by half a step, so that no two neighbours stand side by side at the top with labels that meet.
     angles = np.pi / 2 + np.pi / count - 2 * np.pi * np.arange(count) / count
     points = np.column_stack([np.cos(angles), np.sin(angles)])

@@ -10,10 +10,12 @@ import xarray as xr
 from scipy.special import softmax
 
 from crossbayes.diagnostics.checks import Check, Diagnosis
+from crossbayes.diagnostics.report.opening import Answer
 from crossbayes.inference.parallel import serial_blas
 from crossbayes.models.base.result import Plots, Result
 from crossbayes.models.base.specification import keywords
-from crossbayes.models.definetti import curve_findings
+from crossbayes.models.definetti import curve_findings, opening
+from crossbayes.models.definetti.claims import claim
 from crossbayes.models.definetti.limits import Binding, exact_limit
 from crossbayes.models.definetti.nearest import Misfit
 from crossbayes.models.definetti.verdict import (
@@ -262,10 +264,9 @@ class BayesFactorCurve(Result["DeFinetti"]):
         if self.settings["concentrations"] is None and self.limit is None and self.diagnose().ok:
             warn(f"{self.title}: {curve_findings.missing_limit(self._divergence, self.summary().index[-1])}")
 
-    def findings(self) -> list[str]:
-        """Say whether the hypothesis holds exactly, and how far the table is from it."""
+    def _facts(self) -> curve_findings.CurveFacts:
         conclusion, obstacle = self._verdict
-        facts = curve_findings.CurveFacts(
+        return curve_findings.CurveFacts(
             hypothesis=self.model.hypothesis,
             labels=self.model.cells.labels,
             ordered=any(part.ordered for part in self.model.parts),
@@ -282,7 +283,19 @@ class BayesFactorCurve(Result["DeFinetti"]):
             quantiles=self._curve["quantile"].to_numpy(),
             concentration_posterior=self.concentration_posterior,
         )
-        return curve_findings.findings(facts) + self.caveats()
+
+    def findings(self) -> list[str]:
+        """Say whether the hypothesis holds exactly, and how far the table is from it."""
+        return curve_findings.findings(self._facts()) + self.caveats()
+
+    def answer(self) -> Answer:
+        """Say the same in plain words, with the hypothesis as a clause."""
+        cells = self.model.cells
+        return opening.curve_answer(self._facts(), cells, claim(self.model.parts, cells))
+
+    def _idle_plots(self, **options: object) -> set[str]:
+        # The square of a lone residual says nothing that the residual does not.
+        return {"q"} if len(self.model.weights) == 1 else set()
 
     def _plots(self) -> Plots:
         from crossbayes.models.definetti import plots

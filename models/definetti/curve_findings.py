@@ -112,6 +112,17 @@ def _verdict(curve: CurveFacts) -> str:
     return f"{hypothesis} {verdict}: {figure}. A smaller departure cannot be ruled out."
 
 
+def worst_cell(misfit: Misfit, labels: list[str]) -> int:
+    """Find the cell that is furthest off in proportion; of equals, the first by label."""
+    factors = misfit.factors
+    return int(min(np.flatnonzero(factors >= 0.999 * factors.max()), key=lambda cell: labels[cell]))
+
+
+def is_small(misfit: Misfit) -> bool:
+    """Say whether the departure is small, both typically and in every cell."""
+    return bool(misfit.typical <= _SMALL_TYPICAL and misfit.factors.max() <= _SMALL_FACTOR)
+
+
 def _size(curve: CurveFacts) -> str | None:
     """Give the departure on a relative scale, on which rare cells count as much as common ones."""
     if (misfit := curve.misfit) is None:
@@ -122,8 +133,7 @@ def _size(curve: CurveFacts) -> str | None:
     )
     if not clearly_misfits(misfit):
         return f"The counts {size}."
-    labels, factors = curve.labels, misfit.factors
-    worst = min(np.flatnonzero(factors >= 0.999 * factors.max()), key=lambda cell: labels[cell])
+    labels, worst = curve.labels, worst_cell(misfit, curve.labels)
     count, expected = misfit.counts[worst], misfit.expected[worst]
     shown = f"{expected:,.0f}" if expected >= 100 else f"{expected:.3g}"
     size += (
@@ -132,8 +142,7 @@ def _size(curve: CurveFacts) -> str | None:
     )
     if count:
         size += f", a ratio of {count / expected:,.{0 if count > 100 * expected else 2}f}"
-    small = misfit.typical <= _SMALL_TYPICAL and factors.max() <= _SMALL_FACTOR
-    if small and curve.conclusion == "against":
+    if is_small(misfit) and curve.conclusion == "against":
         return (
             f"The departure is small, so the hypothesis is nearly, but not exactly, met: the counts {size}."
         )

@@ -65,12 +65,18 @@ def relative_size(draws: FlatDraws, modes: xr.Dataset | None, potential: Potenti
     )
 
 
+def away_from_zero(residuals: pd.DataFrame, interval: Interval) -> pd.DataFrame:
+    """Keep the residuals whose interval excludes zero."""
+    low, high = interval.columns
+    return residuals[(residuals[low] > 0) | (residuals[high] < 0)]
+
+
 def clearest(
     residuals: pd.DataFrame, count: int, residual_text: Callable[[int, int], str], interval: Interval
 ) -> str:
     """Name the clearest of the summarised residuals, of which the model has ``count``."""
     low, high = interval.columns
-    away = residuals[(residuals[low] > 0) | (residuals[high] < 0)]
+    away = away_from_zero(residuals, interval)
     listed = f"{len(residuals)} residual(s)"
     if len(residuals) < count:
         listed = f"the {len(residuals)} largest residuals, among {count:,},"

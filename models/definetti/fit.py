@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from crossbayes.diagnostics.report.opening import Answer
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.intervals import Interval
 from crossbayes.models.base.result import Plots
-from crossbayes.models.definetti import findings
+from crossbayes.models.definetti import findings, opening
+from crossbayes.models.definetti.claims import claim
 from crossbayes.tables.errors import InputError
 
 if TYPE_CHECKING:
@@ -100,6 +102,19 @@ class DeFinettiFit(Fit["DeFinetti"]):
         if any(part.ordered for part in model.parts):
             found.append(findings.ORDER_MATTERS)
         return found + self.caveats()
+
+    def answer(self, *, ci_prob: float | None = None) -> Answer:
+        """Say in plain words how far the prior moves the shares, and what it assumes."""
+        model, interval = self.model, Interval.of(ci_prob)
+        assumed = claim(model.parts, model.cells) if model.concentration else None
+        residuals = self.summary(ci_prob=interval.probability).iloc[1:]
+        found = opening.fit_answer(
+            model.cells, assumed, self._draws, residuals, interval, self._log_chosen_prior()
+        )
+        doubts = [*found.doubts, *[opening.ORDER_DOUBT] * any(part.ordered for part in model.parts)]
+        if self._modes is not None and findings.several_modes(self._modes, model.cells.labels):
+            doubts.append("The data allow several distinct answers, and an estimate may lie between them.")
+        return Answer(found.sentences, found.picture, doubts)
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
         from crossbayes.diagnostics.plots.general import plot_forest

@@ -8,18 +8,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from crossbayes.diagnostics.report.opening import Answer as PlainAnswer
 from crossbayes.inference.dirichlet import draw_dirichlet
 from crossbayes.inference.seeds import stream
 from crossbayes.models.base.conjugate import exact_loo
 from crossbayes.models.base.engine import ROUTINE_VALUES
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.result import Plots
-from crossbayes.models.implicative import findings
+from crossbayes.models.implicative import findings, opening
 from crossbayes.models.implicative.answer import Answer
 from crossbayes.models.implicative.engine import ImplicativeEngine
 from crossbayes.models.implicative.index import checked_degree
 from crossbayes.models.implicative.kernel import PIECES
 from crossbayes.models.implicative.marginal_bounds import MarginalBounds
+from crossbayes.models.implicative.rules import RuleList
 from crossbayes.models.implicative.shared_draws import SharedDraws
 from crossbayes.models.implicative.statements import excluded_patterns
 from crossbayes.tables.errors import InputNotice, real_number, warn
@@ -313,9 +315,11 @@ class ImplicativeFit(Fit["Implicative"]):
             **columns, mcse=np.max(errors, axis=0), words=frame["words"]
         )
 
+    def _is_readable(self, rules: pd.DataFrame) -> bool:
+        return len(self.table.variables) == 2 or bool((rules["size"] <= findings.READABLE_SIZE).any())
+
     def _pairwise_if_needed(self, rules: pd.DataFrame, degree: float, guarantee: float) -> pd.DataFrame:
-        readable = len(self.table.variables) == 2 or (rules["size"] <= findings.READABLE_SIZE).any()
-        return rules.iloc[:0] if readable else self.pairwise_rules(degree, guarantee)
+        return rules.iloc[:0] if self._is_readable(rules) else self.pairwise_rules(degree, guarantee)
 
     def findings(self, *, degree: float = 0.5, guarantee: float = 0.9) -> list[str]:  # type: ignore[override]
         """State the rules, which could be chance, the cases they cover, and how sure they are together."""
@@ -331,14 +335,30 @@ class ImplicativeFit(Fit["Implicative"]):
             + self.caveats()
         )
 
+    def _lists(self, degree: float, guarantee: float) -> tuple[RuleList, list[RuleList]]:
+        """Give the rules, and where none of them is short, those within each two variables."""
+        degree, guarantee = checked_degree(degree), _checked_guarantee(guarantee)
+        frame, found = self._full_bounds.rules(degree, guarantee, 50)
+        pairs = [] if self._is_readable(frame) else self._pair_bounds
+        return found, [pair.rule_list(degree, guarantee, None) for pair in pairs]
+
+    def answer(self, *, degree: float = 0.5, guarantee: float = 0.9) -> PlainAnswer:  # type: ignore[override]
+        """Give the plainest rules as sentences, with how often they hold."""
+        return opening.answer(*self._lists(degree, guarantee), degree, guarantee)
+
+    def _idle_plots(self, *, degree: float = 0.5, guarantee: float = 0.9) -> set[str]:  # type: ignore[override]
+        found, pairs = self._lists(degree, guarantee)
+        drawn = len(self.table.variables) > 2 and any(each.cover.rules for each in [found, *pairs])
+        return set() if drawn else {"graph"}
+
     def _method_plots(self, *, degree: float = 0.5, guarantee: float = 0.9) -> Plots:  # type: ignore[override]
         from crossbayes.models.implicative.plots import plot_implications, plot_intervals
 
-        margin, degree, guarantee = self._full_bounds, checked_degree(degree), _checked_guarantee(guarantee)
+        degree, guarantee = checked_degree(degree), _checked_guarantee(guarantee)
         return {
             "graph": (
                 "Each rule runs from its premises to its conclusions.",
-                lambda: plot_implications(margin.rule_list(degree, guarantee, 50), degree, guarantee),
+                lambda: plot_implications(*self._lists(degree, guarantee), degree, guarantee),
             ),
             "intervals": (
                 "Each pattern's lowest and highest probability of being quasi-absent. A long bar means "
@@ -349,13 +369,15 @@ class ImplicativeFit(Fit["Implicative"]):
 
     def _tables(self, *, degree: float = 0.5, guarantee: float = 0.9) -> dict[str, pd.DataFrame]:  # type: ignore[override]
         summary = self.summary(degree, guarantee).drop(columns="borderline")
-        rules = self._full_bounds.rules(degree, guarantee, 50)[0]
-        listed = {f"Rules at degree {degree:g} with guarantee {guarantee:g}": rules}
-        if len(pairwise := self._pairwise_if_needed(rules, degree, guarantee)):
-            listed["Rules within two-variable margins"] = pairwise
-        return {
-            **{caption: frame.drop(columns=["size", "n_patterns"]) for caption, frame in listed.items()},
-            "Patterns": summary
-            if len(summary) <= 64
-            else summary.sort_values("lower", ascending=False, kind="stable"),
+        rules, (found, pairs) = (
+            self._full_bounds.rules(degree, guarantee, 50)[0],
+            self._lists(degree, guarantee),
+        )
+        tables = {
+            f"Rules at degree {degree:g} with guarantee {guarantee:g}": opening.in_words(rules, [found])
         }
+        if len(pairwise := self._pairwise_if_needed(rules, degree, guarantee)):
+            tables["Rules within two-variable margins"] = opening.in_words(pairwise, pairs)
+        if len(summary) > 64:
+            summary = summary.sort_values("lower", ascending=False, kind="stable")
+        return tables | {"Patterns": summary}

@@ -1,9 +1,11 @@
 """Plots of an implicative analysis."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from crossbayes.diagnostics.plots.general import MAX_ROWS
@@ -21,8 +23,14 @@ from crossbayes.diagnostics.plots.style import (
     shown_of,
 )
 from crossbayes.models.implicative.rules import RuleList, sides
+from crossbayes.tables.binary import Events
 
 _MAX_DRAWN_RULES = 16
+_ARROW_STYLES = {
+    (True, True): ("implies", BLUE, "-"),
+    (True, False): ("implies not", VERMILION, "--"),
+    (False, True): ("its absence implies", ORANGE, ":"),
+}
 _VERDICT_STYLES = {
     "quasi-absent": (BLUE, "o"),
     "over-represented": (VERMILION, "s"),
@@ -31,34 +39,30 @@ _VERDICT_STYLES = {
 }
 
 
-def _plot_arrows(found: RuleList, title: str) -> Figure:
-    """Draw binary rules as arrows between the variables."""
-    fig, axis, points = circle([found.events.literal(axis) for axis in range(found.events.size)], title)
-    styles = {}
-    for rule in found.cover.rules:
-        ((start, present),), ((end, follows),) = sides(rule[0])
-        label, colour, line = {
-            (True, True): ("implies", BLUE, "-"),
-            (True, False): ("implies not", VERMILION, "--"),
-            (False, True): ("its absence implies", ORANGE, ":"),
-        }[present, follows]
-        arrow = {
-            "arrowstyle": "<|-|>" if len(rule) == 2 else "-|>",
-            "color": colour,
-            "linestyle": line,
-            "linewidth": 1.8,
-        }
-        axis.annotate(
-            "",
-            points[end],
-            points[start],
-            arrowprops=arrow | {"shrinkA": 9, "shrinkB": 9, "mutation_scale": 18},
-        )
-        (styles[label],) = axis.plot([], [], color=colour, linestyle=line, label=label)
-    if styles:
-        fig.legend(
-            handles=list(styles.values()), loc="outside lower center", ncols=3, frameon=False, fontsize=9
-        )
+def _plot_arrows(events: Events, lists: Sequence[RuleList], title: str) -> Figure:
+    """Draw binary rules as arrows between the variables, each of which stands once."""
+    fig, axis, points = circle([events.literal(axis) for axis in range(events.size)], title)
+    arrows: dict[tuple[bool, bool], list[list[int]]] = {}
+    for found in lists:
+        axes = events.table.axes(found.events.table.variables)
+        for rule in found.cover.rules:
+            ((start, present),), ((end, follows),) = sides(rule[0])
+            arrows.setdefault((present, follows), []).append([axes[start], axes[end]])
+            if len(rule) == 2:
+                arrows[present, follows].append([axes[end], axes[start]])
+    for kind, pairs in arrows.items():
+        label, colour, line = _ARROW_STYLES[kind]
+        ends = points[np.array(pairs)]
+        way = ends[:, 1] - ends[:, 0]
+        way /= np.linalg.norm(way, axis=1, keepdims=True)
+        # A rule that runs both ways has one line, or its dashes would fill each other in.
+        once = points[np.unique(np.sort(pairs, axis=1), axis=0)]
+        axis.add_collection(LineCollection(list(once), colors=colour, linestyles=line, label=label))
+        tips, across = ends[:, 1] - 0.09 * way, 0.03 * way[:, ::-1] * [1, -1]
+        heads = np.stack([tips, tips - 0.11 * way + across, tips - 0.11 * way - across], axis=1)
+        axis.add_collection(PolyCollection(list(heads), color=colour))
+    if arrows:
+        fig.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     return fig
 
 
@@ -114,14 +118,19 @@ def _plot_layers(found: RuleList, title: str) -> Figure:
     return fig
 
 
-def plot_implications(found: RuleList, degree: float, guarantee: float) -> Figure:
-    """Draw the implication graph: plain arrows if every rule is binary, else a junction for each rule."""
-    title = (
-        f"{'Implications' if found.cover.rules else 'No implication'} at degree {degree:g} with guarantee "
-        f"{guarantee:g}"
-    )
-    binary = all([len(side) for side in sides(rule[0])] == [1, 1] for rule in found.cover.rules)
-    return (_plot_arrows if binary and not found.cover.left_out else _plot_layers)(found, title)
+def _is_binary(found: RuleList) -> bool:
+    return all([len(side) for side in sides(rule[0])] == [1, 1] for rule in found.cover.rules)
+
+
+def plot_implications(found: RuleList, pairs: Sequence[RuleList], degree: float, guarantee: float) -> Figure:
+    """Draw the rules within ``pairs`` if there are any, else the list: as arrows if every rule is binary."""
+    terms = f"at degree {degree:g} with guarantee {guarantee:g}"
+    if pairs := [pair for pair in pairs if pair.cover.rules and _is_binary(pair)]:
+        return _plot_arrows(found.events, pairs, f"Implications between two variables at a time\n{terms}")
+    title = f"{'Implications' if found.cover.rules else 'No implication'} {terms}"
+    if _is_binary(found) and not found.cover.left_out:
+        return _plot_arrows(found.events, [found], title)
+    return _plot_layers(found, title)
 
 
 def plot_intervals(summary: pd.DataFrame, degree: float, guarantee: float) -> Figure:

@@ -84,12 +84,16 @@ class RuleList:
             ].sum()
         )
 
+    def tally(self, cube: Cube) -> tuple[int, int, int]:
+        """Count the cases that meet a rule's premises, both its sides, and its conclusions."""
+        premises, conclusions = sides(cube)
+        premised = self._count(premises)
+        both = premised - int(self.events.counts[patterns_of(cube)].sum())
+        return premised, both, self._count([]) - self._count(conclusions, negated=True)
+
     def _row(self, rule: tuple[Cube, ...]) -> tuple[Any, ...]:
-        premises, conclusions = sides(rule[0])
         total, patterns = self.events.table.n, self.patterns(rule)
-        premised, broken = self._count(premises), int(self.events.counts[patterns].sum())
-        both = premised - int(self.events.counts[patterns_of(rule[0])].sum())
-        concluded = total - self._count(conclusions, negated=True)
+        (premised, both, concluded), broken = self.tally(rule[0]), int(self.events.counts[patterns].sum())
         lift = both * total / (premised * concluded) if premised and concluded else np.nan
         confidence = both / (both + broken) if both + broken else np.nan
         size = len(rule[0]) - rule[0].count(FREE)

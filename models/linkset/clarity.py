@@ -38,6 +38,7 @@ class Pair:
     expected: float
     sign: int
     log_tail: float
+    total: int
 
 
 def pairs(events: Events) -> list[Pair]:
@@ -62,5 +63,6 @@ def pairs(events: Events) -> list[Pair]:
         null = (total, first, second)
         tail = hypergeom.sf(both - 1, *null) if both > expected else hypergeom.cdf(both, *null)
         sign = int(np.sign(both - expected)) if tail < ndtr(-bar(len(axes))) else 0
-        found.append(Pair(sum(map(events.bit, pair)), both, expected, sign, float(np.log(max(tail, 1e-300)))))
+        log_tail = float(np.log(max(tail, 1e-300)))
+        found.append(Pair(sum(map(events.bit, pair)), both, expected, sign, log_tail, total))
     return sorted(found, key=lambda pair: (pair.log_tail, -abs(pair.together - pair.expected)))

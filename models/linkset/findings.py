@@ -35,6 +35,11 @@ class LinksetFacts:
     share_of_cases: Callable[[np.ndarray], np.ndarray]
     misfit_advice: str | None
 
+    @property
+    def clear(self) -> np.ndarray:
+        """The positions of the clear linksets, the strongest first."""
+        return self.ranked[self.signs[self.ranked] != 0]
+
 
 def describe(fit: LinksetFacts, interval: Interval) -> list[str]:
     """Name the clear linksets, the linked pairs outside them, and what the model cannot show."""
@@ -69,8 +74,7 @@ def describe(fit: LinksetFacts, interval: Interval) -> list[str]:
 def _found(
     fit: LinksetFacts, interval: Interval, linking: np.ndarray, pairs: list[clarity.Pair], *, hidden: bool
 ) -> list[str]:
-    linksets, signs, ranked = fit.linksets, fit.signs, fit.ranked
-    clear = ranked[signs[ranked] != 0]
+    linksets, signs, clear = fit.linksets, fit.signs, fit.clear
     standard = f"more than {clarity.bar(len(linking)):.1f} standard deviations from zero"
     if fit.signed:
         standard += " (widened where a pattern is short of cases)"

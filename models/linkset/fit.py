@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from crossbayes.diagnostics.checks import Check, Diagnosis
+from crossbayes.diagnostics.report.opening import Answer
 from crossbayes.inference.seeds import Seed, resolve_seed, stream
 from crossbayes.inference.settings import Draws
 from crossbayes.models.base.conjugate import exact_loo
@@ -17,7 +18,7 @@ from crossbayes.models.base.engine import ROUTINE_VALUES
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.intervals import Interval
 from crossbayes.models.base.result import Plots
-from crossbayes.models.linkset import clarity, findings
+from crossbayes.models.linkset import clarity, findings, opening
 from crossbayes.models.linkset.engine import LinksetEngine
 from crossbayes.models.linkset.inversion import association, attributable
 from crossbayes.models.linkset.lattice import set_sizes
@@ -268,10 +269,9 @@ class LinksetFit(Fit["Linkset"]):
         order = np.lexsort((-np.maximum(low, -high), self._signs == 0))
         return frame.iloc[order[linking[order]] if linking.any() else order]
 
-    def findings(self, *, ci_prob: float | None = None) -> list[str]:
-        """Name the clear linksets and linked pairs, and say what the model cannot show."""
-        model, interval = self.model, Interval.of(ci_prob)
-        facts = findings.LinksetFacts(
+    def _facts(self, interval: Interval) -> findings.LinksetFacts:
+        model = self.model
+        return findings.LinksetFacts(
             events=model.events,
             linksets=self.engine.linksets,
             signed=model.signed,
@@ -281,7 +281,19 @@ class LinksetFit(Fit["Linkset"]):
             share_of_cases=self._share_of_cases,
             misfit_advice=self._misfit_advice if Diagnosis(self.model_checks()).failures("model") else None,
         )
-        return findings.describe(facts, interval) + self.caveats()
+
+    def findings(self, *, ci_prob: float | None = None) -> list[str]:
+        """Name the clear linksets and linked pairs, and say what the model cannot show."""
+        interval = Interval.of(ci_prob)
+        return findings.describe(self._facts(interval), interval) + self.caveats()
+
+    def answer(self, *, ci_prob: float | None = None) -> Answer:
+        """Say in plain words which events go together, and how often."""
+        interval = Interval.of(ci_prob)
+        return opening.answer(self._facts(interval), interval, self._log_chosen_prior())
+
+    def _idle_plots(self, **options: object) -> set[str]:
+        return {"association"} if self.model.events.size == 2 else set()
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
         from crossbayes.models.linkset.plots import plot_association, plot_linksets

@@ -18,10 +18,11 @@ def plot_linksets(summary: pd.DataFrame, names: Sequence[str], interval: str) ->
     labels, dots_width = [plain(name, 26) for name in names], 0.5 + 0.26 * len(names)
     height = 1.5 + 0.3 * len(shown) + 0.07 * max(map(len, labels))
     fig, (dots, bars) = figure(5.5 + dots_width, height, 1, 2, sharey=True, width_ratios=[dots_width, 5])
-    for row, pattern in enumerate(shown.index):
-        members = [column for column, digit in enumerate(pattern) if digit == "1"]
-        dots.plot(range(len(names)), np.full(len(names), row), "o", color="#DDDDDD", markersize=7)
-        dots.plot(members, np.full(len(members), row), "o-", color=INK, markersize=7)
+    members = np.array([[digit == "1" for digit in pattern] for pattern in shown.index])
+    for chosen, colour in ((~members, "#DDDDDD"), (members, INK)):
+        dots.plot(*np.nonzero(chosen)[::-1], "o", color=colour, markersize=7)
+    last = len(names) - 1 - members[:, ::-1].argmax(axis=1)
+    dots.hlines(range(len(members)), members.argmax(axis=1), last, color=INK, zorder=3)
     dots.set_xticks(range(len(names)), labels, rotation=90)
     dots.set(yticks=[], xlim=(-0.6, len(names) - 0.4), ylim=(len(shown) - 0.4, -0.6))
     dots.tick_params(length=0, labeltop=True, labelbottom=False)

@@ -1,6 +1,7 @@
 """The sentences of a log-linear fit."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
@@ -158,34 +159,60 @@ def _ranks(design: Design, rows: np.ndarray) -> np.ndarray:
     return np.abs(estimates) / np.sqrt(((rows @ covariance) * rows).sum(axis=1))
 
 
-def _association(design: Design, posterior: FlatDraws, interval: Interval, fits: bool) -> list[str]:
-    beta = posterior["beta"]
-    try:
-        ratios, rows = _candidates(design)
-    except InputError:
-        return ["It has too many odds ratios to pick out the clearest; look at its λ terms."]
+@dataclass(frozen=True)
+class Clearest:
+    """The clearest of ``count`` odds ratios, with its ``draws``, and how many pairs have a clear one.
+
+    ``widest`` is the largest of the ratios that are just as clear because they are powers of it.
+    """
+
+    ratio: OddsRatio
+    widest: OddsRatio
+    draws: np.ndarray
+    clear: bool
+    count: int
+    clear_pairs: int
+
+
+def clearest(design: Design, posterior: FlatDraws, interval: Interval) -> Clearest | None:
+    """Find the clearest odds ratio; None if the model has none. Too many raise `InputError`."""
+    beta, (ratios, rows) = posterior["beta"], _candidates(design)
     if not len(free := np.flatnonzero(rows.any(axis=1))):
-        return []
-    rows = rows[free]
+        return None
+    ratios, rows = [ratios[k] for k in free], rows[free]
     spread = np.sqrt(((rows @ np.atleast_2d(np.cov(beta.T))) * rows).sum(axis=1))
     bar = -ndtri(min(_FALSE_ALARMS, 1 - interval.probability) / 2 / len(rows))
     clear = np.abs(rows @ beta.mean(axis=0)) > bar * spread
     ranks = np.where(clear | ~clear.any(), _ranks(design, rows), -1)
     k = int(np.argmax(ranks >= ranks.max() * (1 - 1e-6) - 1e-9))  # of equals, the first by label
-    ratio, draws = ratios[free[k]], np.exp(posterior.by_chain(beta @ rows[k]))
-    median, (low, high) = float(np.median(draws)), interval.ends(draws)[:, 0]
+    draws, lengths = np.exp(posterior.by_chain(beta @ rows[k])), np.linalg.norm(rows, axis=1)
+    low, high = interval.ends(draws)[:, 0]
+    parallel = np.abs(rows @ rows[k]) >= (1 - 1e-9) * lengths * lengths[k]
+    widest = ratios[int(np.argmax((parallel * lengths / lengths[k]).round(6)))]
+    pairs = {(ratios[j].first[0], ratios[j].second[0]) for j in np.flatnonzero(clear)}
+    return Clearest(ratios[k], widest, draws, bool(clear[k] and not low <= 1 <= high), len(rows), len(pairs))
+
+
+def _association(design: Design, posterior: FlatDraws, interval: Interval, fits: bool) -> list[str]:
+    try:
+        found = clearest(design, posterior, interval)
+    except InputError:
+        return ["It has too many odds ratios to pick out the clearest; look at its λ terms."]
+    if found is None:
+        return []
+    ratio, median, (low, high) = found.ratio, float(np.median(found.draws)), interval.ends(found.draws)[:, 0]
     pair = f"{ratio.first[0]} and {ratio.second[0]}"
     size = f"odds ratio {_figure(median)} ({interval} {_figure(low)} to {_figure(high)})"
-    if clear[k] and not low <= 1 <= high:
+    if found.clear:
         lead = f"{'The' if fits else 'In this model, the'} clearest association is between {pair}: {size}."
-    elif len(rows) == 1:
+    elif found.count == 1:
         short = (
             "" if low <= 1 <= high else f", too near 1 to be {1 - _FALSE_ALARMS:.0%} sure of its direction"
         )
         lead = f"The data leave the direction of any association between {pair} unsettled: {size}{short}."
     else:
         lead = (
-            f"No single odds ratio stands apart from 1, allowing for the {len(rows):,} looked at, though "
+            f"No single odds ratio stands apart from 1, allowing for the {found.count:,} looked at, though "
             f"that does not rule out an association. The nearest to doing so is between {pair}: {size}."
         )
     return [f"{lead} {_meaning(ratio, median, design.cells)}"]

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from crossbayes.diagnostics.report.opening import Answer
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.intervals import Interval
 from crossbayes.models.base.result import Plots
+from crossbayes.models.loglinear import opening
 from crossbayes.models.loglinear.findings import findings
 from crossbayes.models.loglinear.odds import (
     OddsRatio,
@@ -20,7 +22,7 @@ from crossbayes.models.loglinear.odds import (
     sorted_levels,
 )
 from crossbayes.tables.errors import InputError, listing
-from crossbayes.tables.labels import join_labels, unused_name
+from crossbayes.tables.labels import unused_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -170,7 +172,8 @@ class LogLinearFit(Fit["LogLinearModel"]):
             ratios, rows = model_odds_ratios(self.model.design, references)
         except InputError:  # too many to list
             return pd.DataFrame()
-        return self._summarise_ratios(ratios, rows, ci_prob)
+        labels = pd.Index([ratio.words for ratio in ratios], name="odds_ratio")
+        return self._summarise_ratios(ratios, rows, ci_prob).set_axis(labels)
 
     def _shown_coefficients(self, ci_prob: float | None) -> pd.DataFrame:
         """Give `summary` with the levels sorted, and a yes/no variable at yes."""
@@ -183,11 +186,11 @@ class LogLinearFit(Fit["LogLinearModel"]):
             ]
             rows.append(design.term_map(term, shown))
             for codes in itertools.product(*shown):
-                levels = join_labels(labels[axis][k] for axis, k in zip(term, codes, strict=True))
-                names.append(f"{design.term_name(term)}[{levels}]")
+                named = zip(term, codes, strict=True)
+                names.append(" with ".join(f"{self.table.variables[a]}: {labels[a][k]}" for a, k in named))
         frame, listed = design.coefficients
         extras = len(names) + np.argsort(list(frame.index[len(names) :])).astype(int)
-        names += list(frame.index[extras])
+        names += [f"{term}: {levels}" if levels else term for term, levels in frame.to_numpy()[extras]]
         mapping, estimable = design.from_basis(np.vstack([*rows, listed[extras]]))
         if not estimable.any():
             return self.summary(ci_prob=ci_prob)
@@ -206,6 +209,35 @@ class LogLinearFit(Fit["LogLinearModel"]):
             )
             + self.caveats()
         )
+
+    def answer(self, *, ci_prob: float | None = None) -> Answer:
+        """Give the clearest association as two shares, and say in plain words what the model assumes."""
+        model, formula = self.model, self.model.options().get("formula")
+        facts = opening.FitFacts(
+            design=model.design,
+            graph=model.dependence_graph(),
+            formula=formula if isinstance(formula, str) else None,
+            draws=self._draws,
+            expected=self._mean_counts(),
+            log_prior=self._log_chosen_prior(),
+            fits=all(check.passed is not False for check in self.model_checks()),
+        )
+        return opening.answer(facts, Interval.of(ci_prob))
+
+    def _idle_plots(self, **options: object) -> set[str]:
+        from crossbayes.models.loglinear.plots import graph_is_idle, mosaic_is_idle
+
+        cells = self.model.cells
+        idle = {
+            "graph": graph_is_idle(self.model.dependence_graph()),
+            "mosaic": mosaic_is_idle(cells.spread(cells.completed), cells.spread(self._mean_counts())),
+        }
+        return {kind for kind in idle if idle[kind]}
+
+    def _plot_key(self, kind: str) -> str | None:
+        from crossbayes.models.loglinear.plots import graph_key
+
+        return graph_key(self.model.dependence_graph()) if kind == "graph" else None
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:
         from crossbayes.diagnostics.plots.general import plot_forest
@@ -231,8 +263,8 @@ class LogLinearFit(Fit["LogLinearModel"]):
                 mosaic,
             ),
             "odds_ratios": (
-                "Odds ratios given the other variables. “a x/y × b u/v” is the odds of x against y where b "
-                "is u, over those odds where b is v.",
+                "Odds ratios given the other variables. “a (x vs y) by b (u vs v)” is the odds of x against "
+                "y where b is u, over those odds where b is v.",
                 forest,
             ),
         }

@@ -12,9 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crossbayes.models.base.cells import Cells
 from crossbayes.models.loglinear.design import Design
 from crossbayes.tables.binary import guessed_positive, yes_level
-from crossbayes.tables.errors import InputError
+from crossbayes.tables.errors import InputError, in_a_sentence
 from crossbayes.tables.labels import is_number
 from crossbayes.tables.table import Table
 
@@ -65,6 +66,17 @@ def references(table: Table, axis: int) -> list[tuple[int, int]]:
     return [(level, commonest) for level in order if level != commonest]
 
 
+def outcome_first(cells: Cells, one: str, other: str) -> tuple[str, str]:
+    """Choose whose share to tell: not fixed by design, of fewer levels, yes/no, or else the later column."""
+    table = cells.table
+
+    def rank(name: str) -> tuple[bool, int, bool, int]:
+        labels = table.levels[name]
+        return name in cells.given, len(labels), yes_level(labels) is None, -table.axis(name)
+
+    return (one, other) if rank(one) < rank(other) else (other, one)
+
+
 @dataclass(frozen=True)
 class OddsRatio:
     """Two variables, each as (name, level, the level it is set against), and the levels of others."""
@@ -77,6 +89,13 @@ class OddsRatio:
     def where(self) -> str:
         """The conditions, as "c=w, d=z"."""
         return ", ".join(f"{name}={level}" for name, level in self.conditions)
+
+    @property
+    def words(self) -> str:
+        """The ratio's name without symbols."""
+        pair = " by ".join(f"{name} ({level} vs {other})" for name, level, other in (self.first, self.second))
+        where = in_a_sentence(f"{name} is {level}" for name, level in self.conditions)
+        return f"{pair}, where {where}" if where else pair
 
     def __str__(self) -> str:
         pair = " × ".join(f"{name} {level}/{other}" for name, level, other in (self.first, self.second))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PatchCollection
+from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
@@ -25,6 +25,7 @@ from crossbayes.diagnostics.plots.style import (
     figure,
     plain,
 )
+from crossbayes.models.loglinear.graph import ColouredGraph
 from crossbayes.tables.table import Table
 
 _NAMED_COLOURS = {"red": VERMILION, "blue": BLUE, "green": GREEN, "orange": ORANGE, "purple": PURPLE}
@@ -66,6 +67,36 @@ def plot_graph(
     return fig
 
 
+def graph_is_idle(graph: ColouredGraph) -> bool:
+    """Say whether a graph shows nothing: it has two nodes, no edge, or every edge and all of them alike."""
+    count = len(graph.nodes)
+    complete = len(graph.edges) == count * (count - 1) // 2
+    return count <= 2 or not graph.edges or (complete and len(set(graph.edges.values())) == 1)
+
+
+def graph_key(graph: ColouredGraph) -> str:
+    """Name a graph's picture, so that a report shows it once."""
+    return repr(("graph", graph.nodes, sorted(graph.edges.items())))
+
+
+def plot_links(
+    nodes: Sequence[str], present: Sequence[tuple[str, str]], undecided: Sequence[tuple[str, str]]
+) -> Figure:
+    """Draw the links that a search found, and faintly those that it leaves open."""
+    fig, axis, points = circle(nodes, "Which variables are directly linked?", height=3.6)
+    styles = ((present, "linked", BLUE, "-", 2.2), (undecided, "cannot tell", "#B0B0B0", ":", 1.2))
+    for rank, (pairs, label, colour, line, width) in enumerate(styles):
+        if pairs:
+            ends = [points[[nodes.index(node) for node in pair]] for pair in pairs]
+            axis.add_collection(
+                LineCollection(
+                    ends, colors=colour, linestyles=line, linewidths=width, label=label, zorder=2 - rank
+                )
+            )
+    fig.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+    return fig
+
+
 def _tiles(
     counts: np.ndarray, box: tuple[float, ...], depth: int = 0
 ) -> dict[tuple[int, ...], tuple[float, ...]]:
@@ -98,18 +129,29 @@ def _spread_apart(centres: Sequence[float], gap: float) -> np.ndarray:
     )
 
 
-def plot_mosaic(table: Table, observed: np.ndarray, expected: np.ndarray) -> Figure:
-    """Draw the counts as tiles, shaded by Pearson residual. A large table shows its worst margin."""
-    observed, names = observed.astype(float), list(table.variables)
-    while len(names) > _MOSAIC_VARIABLES or (observed.size > _MOSAIC_CELLS and len(names) > 2):
+def _worst_margin(observed: np.ndarray, expected: np.ndarray) -> tuple[list[int], np.ndarray, np.ndarray]:
+    """Give the axes, counts and Pearson residuals of the worst-fitted margin that a mosaic can show."""
+    observed, axes = observed.astype(float), list(range(observed.ndim))
+    while len(axes) > _MOSAIC_VARIABLES or (observed.size > _MOSAIC_CELLS and len(axes) > 2):
         misfits = [
             ((observed.sum(k) - expected.sum(k)) ** 2 / np.maximum(expected.sum(k), 1)).sum()
-            for k in range(len(names))
+            for k in range(len(axes))
         ]
         dropped = int(np.argmax(misfits))
         observed, expected = observed.sum(dropped), expected.sum(dropped)
-        del names[dropped]
-    residuals = (observed - expected) / np.sqrt(np.maximum(expected, 1e-12))
+        del axes[dropped]
+    return axes, observed, (observed - expected) / np.sqrt(np.maximum(expected, 1e-12))
+
+
+def mosaic_is_idle(observed: np.ndarray, expected: np.ndarray) -> bool:
+    """Say whether every tile of the mosaic would be grey."""
+    return bool(np.abs(_worst_margin(observed, expected)[2]).max() < 2)
+
+
+def plot_mosaic(table: Table, observed: np.ndarray, expected: np.ndarray) -> Figure:
+    """Draw the counts as tiles, shaded by Pearson residual. A large table shows its worst margin."""
+    axes, observed, residuals = _worst_margin(observed, expected)
+    names = [table.variables[axis] for axis in axes]
     tiles = _tiles(observed, (0.0, 0.0, 1.0, 1.0))
     shade = ScalarMappable(
         BoundaryNorm([-4, -2, 2, 4], 256, extend="both"), colormaps[DIVERGING].resampled(256)

@@ -28,13 +28,22 @@ def spell_probability(chance: float) -> str:
     return "over 0.99" if chance > 0.99 else "under 0.01" if chance < 0.01 else f"{chance:.2f}"
 
 
+def disputed_edges(edges: pd.DataFrame) -> pd.Series:
+    """Mark the edges that would have a verdict, but for another prior."""
+    chances, others = edges["probability"], edges.filter(like="prior ")
+    return (edges["verdict"] == "undecided") & (
+        ((chances >= SURE) & (others.min(axis=1) < 0.5))
+        | ((chances <= 1 - SURE) & (others.max(axis=1) > 1 - LEANING))
+    )
+
+
 def edge_sentences(edges: pd.DataFrame, testable: pd.Series, conditional: bool) -> list[str]:
     """Put the frame of `Search.edges` into sentences."""
     given = ", given the other variables" if conditional else ""
     unsure = testable & (edges["verdict"] == "undecided")
     extreme = ~edges["probability"].between(1 - SURE, SURE, inclusive="neither")
     others = edges.filter(like="prior ")
-    disputed = (edges["probability"] >= SURE) | (others.max(axis=1) > 1 - LEANING)
+    disputed = disputed_edges(edges)
     unchecked = "it failed a check" if len(others.columns) else "it was saved unchecked (rerun() checks it)"
     whether = f"cannot tell whether these are associated{given}"
     groups = {

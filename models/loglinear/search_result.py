@@ -9,8 +9,10 @@ import xarray as xr
 
 from crossbayes.diagnostics.checks import Check, Diagnosis
 from crossbayes.diagnostics.predictive import LEVEL
+from crossbayes.diagnostics.report.opening import Answer
 from crossbayes.models.base.result import Plots, Result
 from crossbayes.models.base.specification import keywords
+from crossbayes.models.loglinear import search_opening
 from crossbayes.models.loglinear.correction import MAX_DRIFT
 from crossbayes.models.loglinear.graph import spell_edges
 from crossbayes.models.loglinear.quasi_symmetric import QuasiSymmetric
@@ -240,6 +242,23 @@ class Search(Result["GraphSearch"]):
         if self._fit_check().passed is False:
             sentences.append("The best model does not fit the data, so it may lack an association.")
         return sentences + self.caveats()
+
+    def answer(self) -> Answer:
+        """Say in plain words which variables are directly linked, with the size of the strongest link."""
+        names, p = self.table.variables, self._found["cell_probability"].to_numpy()
+        pairs = [(names[i], names[j]) for i, j in self._pairs]
+        return search_opening.answer(self.model.cells, p, self.edges(), pairs)
+
+    def _idle_plots(self, **options: object) -> set[str]:
+        from crossbayes.models.loglinear.plots import graph_is_idle
+
+        idle = {"graph": graph_is_idle(self.best().graph), "edges": len(self.table.variables) == 2}
+        return {kind for kind in idle if idle[kind]}
+
+    def _plot_key(self, kind: str) -> str | None:
+        from crossbayes.models.loglinear.plots import graph_key
+
+        return graph_key(self.best().graph) if kind == "graph" else None
 
     def _plots(self) -> Plots:
         from crossbayes.models.loglinear.plots import plot_edges, plot_graph

@@ -7,10 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from crossbayes.diagnostics.checks import Diagnosis, by_quantity
+from crossbayes.diagnostics.report.opening import Answer
 from crossbayes.models.base.findings import opening_findings
 from crossbayes.models.base.fit import Fit
 from crossbayes.models.base.intervals import Interval
 from crossbayes.models.base.result import Plots
+from crossbayes.models.row_column import opening
 from crossbayes.models.row_column.layout import Scale
 
 if TYPE_CHECKING:
@@ -69,6 +71,12 @@ class RowColumnFit(Fit["RowColumn"]):
     def findings(self, *, ci_prob: float | None = None) -> list[str]:
         """Say whether the model fits, how strong the association is, and what the scores show."""
         return self._findings(ci_prob) + self.caveats()
+
+    def answer(self, *, ci_prob: float | None = None) -> Answer:
+        """Say in plain words which levels go together, and by how much."""
+        layout, p = self.model.layout, self.cell_draws().to_numpy().reshape(-1, *self.table.shape)
+        settled = layout.dimension(np.ones(len(layout.cells), dtype=bool))[1] and self._is_clear()
+        return opening.answer(layout, self._draws, p, settled, Interval.of(ci_prob), self._log_chosen_prior())
 
     def _findings(self, ci_prob: float | None) -> list[str]:
         interval, layout = Interval.of(ci_prob), self.model.layout
