@@ -44,7 +44,7 @@ def probably(draws: np.ndarray, interval: Interval) -> str:
 
 def prior_doubts(draws: np.ndarray, log_prior: np.ndarray, what: str) -> list[str]:
     """Say so if the prior moves a quantity that an answer names, from its draws by chain."""
-    named = xr.DataArray(draws, dims=("chain", "draw"), name="size")
+    named = xr.DataArray(draws.reshape(draws.shape[:2]), dims=("chain", "draw"), name="size")
     if sensitivity_check(named, log_prior, "").passed is False:
         return [f"The {what} rests partly on the model's starting assumptions, and not on the data alone."]
     return []

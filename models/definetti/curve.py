@@ -293,7 +293,7 @@ class BayesFactorCurve(Result["DeFinetti"]):
         cells = self.model.cells
         return opening.curve_answer(self._facts(), cells, claim(self.model.parts, cells))
 
-    def _idle_plots(self, **options: object) -> set[str]:
+    def _idle_plots(self) -> set[str]:
         # The square of a lone residual says nothing that the residual does not.
         return {"q"} if len(self.model.weights) == 1 else set()
 

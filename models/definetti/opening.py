@@ -72,7 +72,7 @@ def fit_answer(
     interval: Interval,
     log_prior: np.ndarray,
 ) -> Answer:
-    """Give the estimate that the prior moves furthest, and what it assumes. At B = 0 there is no ``claim``."""
+    """Give the estimate that the prior moves furthest, and what it assumes. ``claim`` is None at B = 0."""
     p, sentences, doubts = draws["p"], [], []
     expected = p.mean(axis=0) * cells.sizes
     if len(cells.table.variables) <= phrases.NAMEABLE:

@@ -19,7 +19,7 @@ _PICTURED = MOST_BARS - 1
 
 @dataclass(frozen=True)
 class PlainRule:
-    """A rule in words. ``share`` of the ``cases`` that meet its premises bear it out, and ``usual`` of all."""
+    """A rule in words. ``share`` of the ``cases`` with its premises bear it out, and ``usual`` of all."""
 
     code: str
     premises: str
@@ -83,8 +83,8 @@ def answer(found: RuleList, pairs: Sequence[RuleList], degree: float, guarantee:
     rules = readable or [rule for rule in pairwise if rule.firm]
     rarity = f"at most {percent(1 - degree)} as common as" if degree else "rarer than"
     standard = (
-        f"A rule counts only if each kind of exception to it is, with {percent(guarantee)} certainty, {rarity} "
-        "it would be among unrelated answers."
+        f"A rule counts only if each kind of exception to it is, with {percent(guarantee)} certainty, "
+        f"{rarity} it would be among unrelated answers."
     )
     doubts = []
     if (full or pairwise) and not found.events.admissible.all():
@@ -93,14 +93,12 @@ def answer(found: RuleList, pairs: Sequence[RuleList], degree: float, guarantee:
         return Answer([*_without_rules(bool(firm), len(full) + len(pairwise)), standard], None, doubts)
     # The shortest first, and of those the ones that gain most cases over chance.
     rules.sort(key=lambda rule: (rule.size, -round(rule.cases * (rule.share - rule.usual), 6), rule.code))
-    count = f"{'at least ' * bool(readable and found.cover.left_out)}{len(firm if readable else rules):,}"
-    scope = "" if readable else ", looking at two variables at a time"
-    if count == "1":
-        tally = f"This is the only rule that stands out from chance{scope}"
-    elif count == "2" and len(rules) == 2:
-        tally = f"These are the only rules that stand out from chance{scope}"
-    else:
-        tally = f"In all, {count} rules stand out from chance{scope}"
+    count, cut = len(firm if readable else rules), bool(readable and found.cover.left_out)
+    stand = "rule stands" if count == 1 else "rules stand"
+    tally = f"In all, {'at least ' * cut}{count:,} {stand} out from chance"
+    if count == len(rules) <= _SPOKEN and not cut:
+        tally = "No other rule stands out from chance"
+    tally += "" if readable else ", looking at two variables at a time"
     tally += "; a rule shows what goes together, not what causes what."
     return Answer([*map(str, rules[:_SPOKEN]), tally, standard], _picture(rules[:_PICTURED]), doubts)
 

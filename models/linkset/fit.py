@@ -292,7 +292,7 @@ class LinksetFit(Fit["Linkset"]):
         interval = Interval.of(ci_prob)
         return opening.answer(self._facts(interval), interval, self._log_chosen_prior())
 
-    def _idle_plots(self, **options: object) -> set[str]:
+    def _idle_plots(self) -> set[str]:
         return {"association"} if self.model.events.size == 2 else set()
 
     def _method_plots(self, *, ci_prob: float | None = None) -> Plots:

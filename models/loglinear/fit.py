@@ -224,7 +224,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
         )
         return opening.answer(facts, Interval.of(ci_prob))
 
-    def _idle_plots(self, **options: object) -> set[str]:
+    def _idle_plots(self) -> set[str]:
         from crossbayes.models.loglinear.plots import graph_is_idle, mosaic_is_idle
 
         cells = self.model.cells

@@ -120,8 +120,9 @@ class _Shares:
     def sentence(self) -> str:
         high, low = (percent(self.draws[label].mean()) for label in (self.higher, self.lower))
         return (
-            f"{', '.join(['In this model', *self.scope])}, {high} of those with “{self.higher}” for {self.group} "
-            f"have “{self.level}” for {self.outcome}, against {low} of those with “{self.lower}”."
+            f"{', '.join(['In this model', *self.scope])}, {high} of those with “{self.higher}” for "
+            f"{self.group} have “{self.level}” for {self.outcome}, against {low} of those with "
+            f"“{self.lower}”."
         )
 
     def picture(self, interval: Interval) -> Picture:
@@ -143,20 +144,20 @@ def _verdict(found: Clearest, shares: _Shares, low: float, high: float, fits: bo
     size = f"The gap is probably between {_points(low)} and {_points(high)} percentage points"
     if low < 0:
         size = (
-            f"The gap could be anything from {_points(high)} percentage points this way to {_points(low)} the "
-            "other way"
+            f"The gap could be anything from {_points(high)} percentage points this way to "
+            f"{_points(low)} the other way"
         )
     pair = f"{shares.group} and {shares.outcome}"
     if not found.clear:
         if found.count > 1:
             return (
-                f"{size}, but as the largest of {found.count:,} comparisons it could be chance, so no link is "
-                "either clear or ruled out."
+                f"{size}, but as the clearest of {found.count:,} comparisons it could be chance, so no "
+                "link is either clear or ruled out."
             )
         return f"{size}, so a link between {pair} is neither clear nor ruled out."
     model = "" if fits else " in this model"
     if found.clear_pairs > 1:
-        return f"{size}, the clearest link of the {found.clear_pairs:,} pairs that are clearly linked{model}."
+        return f"{size}, and this is the clearest of {found.clear_pairs:,} clearly linked pairs{model}."
     return f"{size}, so {pair} are clearly linked{model}."
 
 

@@ -76,8 +76,9 @@ def answer(cells: Cells, probabilities: np.ndarray, edges: pd.DataFrame, pairs: 
     present.sort(key=lambda pair: round(float(np.diff(gaps[pair].shares)[0]), 4) if pair in gaps else 0)
     sentences, gap = [], gaps.get(present[0]) if present else None
     if gap:
+        lead = "Allowing for the other variables, an" if several else "An"
         sentences.append(
-            f"{'Allowing for the other variables, an' if several else 'An'} estimated {percent(gap.shares[0])} "
+            f"{lead} estimated {percent(gap.shares[0])} "
             f"of those with “{gap.labels[0]}” for {gap.group} have “{gap.level}” for {gap.outcome}, against "
             f"{percent(gap.shares[1])} of those with “{gap.labels[1]}”."
         )

@@ -249,7 +249,7 @@ class Search(Result["GraphSearch"]):
         pairs = [(names[i], names[j]) for i, j in self._pairs]
         return search_opening.answer(self.model.cells, p, self.edges(), pairs)
 
-    def _idle_plots(self, **options: object) -> set[str]:
+    def _idle_plots(self) -> set[str]:
         from crossbayes.models.loglinear.plots import graph_is_idle
 
         idle = {"graph": graph_is_idle(self.best().graph), "edges": len(self.table.variables) == 2}

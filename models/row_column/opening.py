@@ -31,8 +31,8 @@ def answer(
     if draws["phi"].mean() < 0:
         ranked[1].reverse()
     ends = (
-        f"At one end of the ranking “{ranked[0][-1]}” for {first} goes with “{ranked[1][-1]}” for {second}, and "
-        f"at the other “{ranked[0][0]}” goes with “{ranked[1][0]}”{apart}."
+        f"At one end of the ranking “{ranked[0][-1]}” for {first} goes with “{ranked[1][-1]}” for "
+        f"{second}, and at the other “{ranked[0][0]}” goes with “{ranked[1][0]}”{apart}."
     )
     if not table.admissible.all():  # a structural zero would make a gap of its own
         return Answer([ends, assumed])
@@ -47,8 +47,8 @@ def answer(
     shares = rows[..., table.level_index(outcome, level)] / rows.sum(axis=2)
     high, low = (f"{percent(s.mean())} ({phrases.probably(s, interval)})" for s in shares.T[[-1, 0]])
     size = (
-        f"In this model, the share with “{level}” for {outcome} is {high} among those with “{groups[-1]}” for "
-        f"{group}, against {low} among those with “{groups[0]}”."
+        f"In this model, the share with “{level}” for {outcome} is {high} among those with “{groups[-1]}” "
+        f"for {group}, against {low} among those with “{groups[0]}”."
     )
     picture = phrases.bars(
         f"Estimated share with “{level}” for {outcome}",
