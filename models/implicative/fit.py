@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from crossbayes.diagnostics.report.opening import Answer as PlainAnswer
+from crossbayes.diagnostics.report.page import Section
 from crossbayes.inference.dirichlet import draw_dirichlet
 from crossbayes.inference.seeds import stream
 from crossbayes.models.base.conjugate import exact_loo
@@ -29,6 +31,8 @@ from crossbayes.tables.kinds import Names
 
 if TYPE_CHECKING:
     from crossbayes.models.implicative.model import Implicative  # noqa: F401
+
+_GRAPH = "Each rule runs from its premises to its conclusions."
 
 
 def _checked_guarantee(guarantee: Any) -> float:
@@ -346,10 +350,14 @@ class ImplicativeFit(Fit["Implicative"]):
         """Give the plainest rules as sentences, with how often they hold."""
         return opening.answer(*self._lists(degree, guarantee), degree, guarantee)
 
-    def _idle_plots(self, *, degree: float = 0.5, guarantee: float = 0.9) -> set[str]:  # type: ignore[override]
+    def section(self, *, degree: float = 0.5, guarantee: float = 0.9) -> Section:  # type: ignore[override]
+        """Give all that a report says. Whether the graph says anything depends on the options."""
+        section = super().section(degree=degree, guarantee=guarantee)
         found, pairs = self._lists(degree, guarantee)
-        drawn = len(self.table.variables) > 2 and any(each.cover.rules for each in [found, *pairs])
-        return set() if drawn else {"graph"}
+        if len(self.table.variables) > 2 and any(each.cover.rules for each in [found, *pairs]):
+            return section
+        figures = {caption: draw for caption, draw in section.results.figures.items() if caption != _GRAPH}
+        return replace(section, results=replace(section.results, figures=figures))
 
     def _method_plots(self, *, degree: float = 0.5, guarantee: float = 0.9) -> Plots:  # type: ignore[override]
         from crossbayes.models.implicative.plots import plot_implications, plot_intervals
@@ -357,7 +365,7 @@ class ImplicativeFit(Fit["Implicative"]):
         degree, guarantee = checked_degree(degree), _checked_guarantee(guarantee)
         return {
             "graph": (
-                "Each rule runs from its premises to its conclusions.",
+                _GRAPH,
                 lambda: plot_implications(*self._lists(degree, guarantee), degree, guarantee),
             ),
             "intervals": (

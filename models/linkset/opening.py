@@ -64,6 +64,8 @@ def _tally(events: Events, pairs: list[clarity.Pair]) -> str:
     count, more = events.size * (events.size - 1) // 2, sum(pair.sign > 0 for pair in pairs)
     if count == 1:
         return f"So the two clearly {'go together' if more else 'avoid one another'}."
+    if more == count:
+        return f"That is the clearest of the {count:,} pairs of answers, all of which clearly go together."
     kinds = ((more, "go together", "goes together"), (len(pairs) - more, "keep apart", "keeps apart"))
     told = " and ".join(f"{n:,} clearly {one if n == 1 else many}" for n, many, one in kinds if n)
     return f"That is the clearest of the {count:,} pairs of answers, of which {told}."
