@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from crossbayes.diagnostics.report.contents import Section
 from crossbayes.diagnostics.report.opening import Answer as PlainAnswer
-from crossbayes.diagnostics.report.page import Section
 from crossbayes.inference.dirichlet import draw_dirichlet
 from crossbayes.inference.seeds import stream
 from crossbayes.models.base.conjugate import exact_loo

@@ -99,8 +99,8 @@ def test_rules_read_as_sentences_with_the_shares_in_the_counts():
     church = counts.sel(church="yes")
     share, usual = (float(1 - n.sel(prays="no", paradise="no").sum() / n.sum()) for n in (church, counts))
     sentence = (
-        f"Of those with “yes” for church, {share:.0%} have “yes” for prays or paradise, against {usual:.0%} of "
-        "all cases."
+        f"Of those with “yes” for church, {share:.0%} have “yes” for prays or paradise, against "
+        f"{usual:.0%} of all cases."
     )
     assert sentence in fit.answer().sentences
     assert sentence in list(next(iter(fit.section().results.tables.values()))["sentence"])
@@ -119,7 +119,7 @@ def test_no_clear_link_is_not_called_no_link():
     fit = cb.LogLinear(NOTHING, "saturated").fit(**QUIET)
     assert "neither clear nor ruled out" in text(fit)
     assert not fit.answer().doubts
-    assert list(fit.section().results.figures) == [fit._plots()["odds_ratios"][0]]
+    assert fit._idle_plots() == {"mosaic", "graph"}
 
 
 def test_a_prior_that_moves_the_size_is_a_doubt():
@@ -129,7 +129,7 @@ def test_a_prior_that_moves_the_size_is_a_doubt():
 
 def test_a_search_and_its_best_fit_share_one_graph():
     found = cb.search(load("ucb_admissions"), **QUIET)
-    assert found._plot_key("graph") == found.best().fit(draws=300, **QUIET)._plot_key("graph")
+    assert found._plot_key("graph") == found.best().fit(**QUIET)._plot_key("graph")
 
 
 @pytest.mark.parametrize(

@@ -38,8 +38,10 @@ def test_a_yes_no_odds_ratio_is_yes_against_no(rows, columns):
     assert size_of(sentence) == pytest.approx(16, rel=0.03)
     assert re.search("a=yes against a=no are .* where b=Checked as where b=Unchecked", sentence)
     coefficients, ratios = fit._tables().values()
-    assert ratios["median"].to_dict() == {"a yes/no × b Checked/Unchecked": pytest.approx(16, rel=0.03)}
-    assert coefficients.loc["a:b[yes, Checked]", "mean"] == pytest.approx(np.log(16) / 4, abs=0.01)
+    assert ratios["median"].to_dict() == {
+        "a (yes vs no) by b (Checked vs Unchecked)": pytest.approx(16, rel=0.03)
+    }
+    assert coefficients.loc["a: yes with b: Checked", "mean"] == pytest.approx(np.log(16) / 4, abs=0.01)
     assert fit.plot("odds_ratios").axes[0].get_yticklabels()[0].get_text() == ratios.index[0]
     assert fit.odds_ratios().index.tolist() == [f"a {'/'.join(rows)} × b {'/'.join(columns)}"]
 
