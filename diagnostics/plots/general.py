@@ -72,13 +72,13 @@ def plot_pairs(values: pd.DataFrame, title: str, measure: str, limits: tuple[flo
     """Draw the lower triangle of a symmetric matrix, with each value written in its square."""
     count = len(values) - 1
     shown = np.ma.masked_where(~np.tri(count, dtype=bool), values.to_numpy()[1:, :-1])
-    side = min(9.0, 3.6 + 0.4 * count)
+    side = min(8.5, 2.6 + 0.38 * count)
     fig, axis = figure(side + 1.8, side)
     image = axis.imshow(shown, cmap=DIVERGING if limits[0] < 0 else "Blues", vmin=limits[0], vmax=limits[1])
     for i, j in zip(*np.tril_indices(count), strict=True):
         ink = "white" if abs(shown[i, j]) > 0.6 * limits[1] else INK
         axis.text(
-            j, i, f"{shown[i, j]:.2f}", ha="center", va="center", fontsize=9 if count < 9 else 6, color=ink
+            j, i, f"{shown[i, j]:.2f}", ha="center", va="center", fontsize=9 if count < 13 else 7, color=ink
         )
     labels = [plain(label, 24) for label in values.index]
     axis.set_xticks(range(count), labels[:-1], rotation=45, ha="right", rotation_mode="anchor")

@@ -135,8 +135,9 @@ def plot_implications(found: RuleList, pairs: Sequence[RuleList], degree: float,
 
 def plot_intervals(summary: pd.DataFrame, degree: float, guarantee: float) -> Figure:
     """Draw each pattern's probability interval, the surest first."""
-    shown = summary.sort_values(["lower", "upper"], ascending=False, kind="stable").head(MAX_ROWS)
-    fig, axis = figure(8, rows_height(len(shown)) + 0.3)
+    rows_shown = MAX_ROWS if summary["words"].str.len().max() <= 48 else MAX_ROWS // 2  # long labels wrap
+    shown = summary.sort_values(["lower", "upper"], ascending=False, kind="stable").head(rows_shown)
+    fig, axis = figure(8, rows_height(len(shown)) + 0.3 + 0.06 * len(shown) * (rows_shown < MAX_ROWS))
     for verdict, (colour, marker) in _VERDICT_STYLES.items():
         if len(rows := np.flatnonzero(shown["verdict"] == verdict)):
             ends = shown[["lower", "upper"]].to_numpy()[rows]
@@ -151,7 +152,7 @@ def plot_intervals(summary: pd.DataFrame, degree: float, guarantee: float) -> Fi
                 label=verdict,
             )
     axis.axvline(guarantee, color=INK, linestyle="--", linewidth=1, label="guarantee")
-    spelt = shown["words"].str.len().max() <= 80
+    spelt = shown["words"].str.len().max() <= 160
     label_rows(
         axis, [f"{row.words if spelt else pattern} (n={row.n:,})" for pattern, row in shown.iterrows()], 58
     )

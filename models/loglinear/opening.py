@@ -1,5 +1,6 @@
 """The plain answer of a log-linear fit."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,11 +56,12 @@ def answer(fit: FitFacts, interval: Interval) -> Answer:
     if doubted := bool(fit.fits and mle and mle.df and not mle.sparse and mle.p_value < MISFIT_LEVEL):
         doubts.append("A second test of how well the model fits casts doubt on what it assumes.")
     if found is None:
-        sentences = [*lead, *_furthest(cells, fit.expected), *assumed]
+        cells, expected = _nameable(cells, fit.expected)
+        sentences = [_furthest(cells, expected), *lead, *assumed]
         if fit.fits and assumed and not doubted:
             sentences.append("The counts do not clearly contradict that, which does not show it to be true.")
-        picture = phrases.against_counts(cells, fit.expected, "expected by the model")
-        return Answer(sentences or ["The model describes shares alone, and has no link."], picture, doubts)
+        picture = phrases.against_counts(cells, expected, "expected by the model")
+        return Answer(sentences, picture, doubts)
     shares = _Shares.of(fit.design, found.widest, fit.draws["beta"])
     gap = shares.draws[shares.higher] - shares.draws[shares.lower]
     doubts += phrases.prior_doubts(fit.draws.by_chain(gap), fit.log_prior, "size of the gap")
@@ -161,15 +163,32 @@ def _verdict(found: Clearest, shares: _Shares, low: float, high: float, fits: bo
     return f"{size}, so {pair} are clearly linked{model}."
 
 
-def _furthest(cells: Cells, expected: np.ndarray) -> list[str]:
-    if len(cells.table.variables) > phrases.NAMEABLE:
-        return []
+def _nameable(cells: Cells, expected: np.ndarray) -> tuple[Cells, np.ndarray]:
+    """Give the cells and their expected counts; of many variables, those of the worst-fitted pair."""
+    table = cells.table
+    if len(table.variables) <= phrases.NAMEABLE:
+        return cells, expected
+    counts = cells.spread(np.stack([cells.completed, expected]))
+
+    def margins(pair: tuple[int, int]) -> np.ndarray:
+        return counts.sum(axis=tuple(axis + 1 for axis in range(len(table.shape)) if axis not in pair))
+
+    def misfit(pair: tuple[int, int]) -> float:
+        seen, fitted = margins(pair)
+        return float(((seen - fitted) ** 2 / np.maximum(fitted, 0.5)).sum())
+
+    first, second = max(itertools.combinations(range(len(table.shape)), 2), key=misfit)
+    margin = Cells(table.margin(table.variables[first], table.variables[second]))
+    return margin, margin.normalised(margins((first, second))[1].ravel()[margin.index]) * margin.sizes
+
+
+def _furthest(cells: Cells, expected: np.ndarray) -> str:
     cell = phrases.furthest_cells(cells, expected)[0]
     seen, fitted = (phrases.cell_shares(cells, counts)[cell] for counts in (cells.completed, expected))
-    return [
+    return (
         f"Where the model is furthest off, {phrases.cell_share(cells, cell, seen)}, and it expects "
         f"{percent(fitted)}."
-    ]
+    )
 
 
 def _assumptions(fit: FitFacts) -> list[str]:
