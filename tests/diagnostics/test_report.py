@@ -1,8 +1,11 @@
+import base64
 import html
+import json
 import os
 import re
 import shutil
 import subprocess
+import xml.etree.ElementTree as ET
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -36,25 +39,42 @@ def test_users_text_stays_text(hostile_report):
     assert "{{ 7 * 7 }}" in page
 
 
-def test_the_report_needs_nothing_outside_itself_and_opens_with_the_findings(hostile_report):
+def test_the_report_needs_nothing_outside_itself_and_opens_with_the_answer(hostile_report):
     page = hostile_report.read_text()
-    assert all(
-        link.startswith(("data:image/png", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page)
-    )
+    links = re.findall(r'(?:src|href)="([^"]*)', page)
+    assert all(link.startswith(("data:image/svg+xml;", "data:text/csv;", "#")) for link in links)
+    assert all(f'id="{link[1:]}"' in page for link in links if link.startswith("#"))
+    assert "default-src 'none'" in page
     order = [
-        "<h2>Findings",
-        "Reliability:",
-        "The data as read",
-        "Model and priors",
-        "<h3>Results",
-        "<h3>Diagnostics",
-        "Reproducing",
+        'id="summary"',
+        "How far to trust it",
+        ">Contents<",
+        "Diagnostics<",
+        'id="data"',
+        'id="reproducing"',
     ]
     places = [page.index(heading) for heading in order]
     assert places == sorted(places)
 
 
-def test_the_report_in_a_browser(hostile_report, tmp_path):
+def test_each_figure_is_one_svg_with_text_and_an_alternative(hostile_report):
+    images = re.findall(r'<img src="[^,]*,([^"]*)"[^>]* alt="([^"]*)"', hostile_report.read_text())
+    assert len(dict(images)) == len(images) >= 6
+    for source, alternative in images:
+        tags = {node.tag.rpartition("}")[2] for node in ET.fromstring(base64.b64decode(source)).iter()}
+        assert "text" in tags
+        assert "script" not in tags
+        assert len(alternative.split()) >= 4
+
+
+def test_headers_are_plain(hostile_report):
+    headers = re.findall(r'<th scope="col"[^>]*>([^<]*)', hostile_report.read_text())
+    assert "89% interval, from" in headers
+    assert not [header for header in headers if "_" in header]
+
+
+@pytest.fixture
+def chromium(tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if browser is None:
         pytest.skip("Chromium is not installed")
@@ -70,26 +90,41 @@ def test_the_report_in_a_browser(hostile_report, tmp_path):
         f"--user-data-dir={tmp_path / 'profile'}",
         *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
     ]
-    # A copy without the content policy, with a probe that measures the page as laid out.
-    probe = """<script>onload = () => { const images = [...document.images];
-        document.body.dataset.probe = [document.title == 'taken', images.length,
-            images.filter(i => !i.naturalWidth).length,
-            document.documentElement.scrollWidth > innerWidth,
-            document.scripts.length].join(' ') }</script>"""
-    probed = tmp_path / "probed.html"
-    probed.write_text(re.sub(r"<meta http-equiv[^>]*>", probe, hostile_report.read_text()))
-    dom = subprocess.run(
-        [*command, "--dump-dom", probed.as_uri()], capture_output=True, text=True, timeout=120
-    ).stdout
-    taken, images, broken, overflows, scripts = re.search(r'data-probe="([^"]*)"', dom)[1].split()
-    assert (taken, broken, overflows, scripts) == ("false", "0", "false", "1")
-    assert int(images) >= 15
-    subprocess.run(
-        [*command, f"--print-to-pdf={tmp_path / 'r.pdf'}", hostile_report.as_uri()],
-        capture_output=True,
-        timeout=120,
-    )
-    assert (tmp_path / "r.pdf").stat().st_size > 100_000
+
+    def call(page, flag):
+        (path := tmp_path / "shown.html").write_text(page)
+        return subprocess.run(
+            [*command, flag, path.as_uri()], capture_output=True, text=True, timeout=120
+        ).stdout
+
+    return call
+
+
+def test_the_report_on_a_desk_and_on_a_phone(hostile_report, chromium):
+    # Without the content policy, so that a label would run if it could. Frames can be narrower than a window.
+    page = html.escape(re.sub(r"<meta http-equiv[^>]*>", "", hostile_report.read_text()))
+    frames = "".join(f'<iframe width={w} height=800 srcdoc="{page}"></iframe>' for w in (1200, 375))
+    probe = """<script>onload = () => { document.body.textContent = JSON.stringify([0, 1].map(k => {
+        const page = frames[k].document, root = page.documentElement, height = root.scrollHeight;
+        const screen = page.querySelector('.trust').getBoundingClientRect().bottom;
+        page.querySelectorAll('details').forEach(fold => fold.open = true);
+        return {height, screen, unfolded: root.scrollHeight, sideways: root.scrollWidth - root.clientWidth,
+            ran: page.title == 'taken' || page.scripts.length,
+            broken: [...page.images].filter(image => !image.naturalWidth).length} })) }</script>"""
+    dom = chromium(f"<meta charset=utf-8>{probe}{frames}", "--dump-dom")
+    desk, phone = json.loads(re.search(r"<body>(.*)</body>", dom, re.S)[1])
+    assert desk["screen"] <= 800
+    assert desk["height"] < 4_000 < desk["unfolded"]
+    assert [view[key] for view in (desk, phone) for key in ("sideways", "ran", "broken")] == [0] * 6
+
+
+def test_print_unfolds_everything(hostile_report, chromium, tmp_path):
+    def pages(page):
+        chromium(page, f"--print-to-pdf={tmp_path / 'r.pdf'}")
+        return len(re.findall(rb"/Type /Page\b", (tmp_path / "r.pdf").read_bytes()))
+
+    page = hostile_report.read_text()
+    assert pages(page) == pages(page.replace("<details>", "<details open>")) > 8
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -106,7 +141,10 @@ def test_notices_and_a_failed_sampler_are_shown():
         )
     page = fit.report("r.html").read_text()
     assert "2 incomplete row" in page
-    assert "Do not rely on these numbers" in page
+    first = page[page.index('id="summary"') : page.index("</section>")]
+    assert re.search(r"<p[^>]*>(.*?)</p>", first)[1].startswith("Do not rely on these numbers")
+    assert "leaves out 2 rows with a missing answer" in first
+    assert "passed its checks" not in page
 
 
 def test_a_report_into_a_missing_folder_is_a_clear_error():
