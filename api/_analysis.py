@@ -13,8 +13,9 @@ import xarray as xr
 
 from crossbayes._posing import detail_options, pose
 from crossbayes._raw import Prepared, prepare, screen_exhibits
-from crossbayes._reconciling import independence_sentence, joint_of, reconciled, sizes_from
+from crossbayes._reconciling import independence_sentence, joint_of, reconciled, rests_on
 from crossbayes._steps import run_methods
+from crossbayes.diagnostics.report import files
 from crossbayes.diagnostics.report.contents import Report
 from crossbayes.diagnostics.report.opening import Answer
 from crossbayes.diagnostics.report.page import write_report
@@ -60,7 +61,7 @@ class Analysis(Mapping[str, Result]):
     ) -> None:
         self.table, self._results, self.left_out, self.seed = table, results, left_out, seed
         self._question, self._source = question or Question(), source or Prepared(table)
-        self.notes, self.screen = self._source.notes, self._source.screen
+        self.title, self.notes, self.screen = self._source.title, self._source.notes, self._source.screen
 
     @classmethod
     def restored(cls, saved: saved_file.Saved, results: list[Result]) -> "Analysis":
@@ -123,16 +124,13 @@ class Analysis(Mapping[str, Result]):
             rows, orient="index", columns=["title", "findings", "ok", "model_ok"]
         ).rename_axis("result")
 
-    def contents(self, *, title: str | None = None) -> Report:
-        """Give all that the report holds."""
-        weighs = {"search", "independence"} if len(self.table.variables) == 2 else {"search"}
-        used = {sizes_from(self), *(() if self._question.agreement else weighs)}
+    def _report(self, title: str | None) -> Report:
         return assemble(
             self.table,
             self.answer(),
             {name: self[name].section(**self._options(name)) for name in self._in_reading_order()},
-            title=title or self._source.title,
-            rests_on=[name for name in self if name in used],
+            title=title or self.title,
+            rests_on=rests_on(self, self._question),
             left_out=self.left_out,
             notes=self.notes,
             exhibits=None if self.screen is None else {"The strongest pairs": screen_exhibits(self.screen)},
@@ -143,7 +141,11 @@ class Analysis(Mapping[str, Result]):
 
     def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
         """Write the answer and all the results into one self-contained HTML file."""
-        return write_report(path, self.contents(title=title))
+        return write_report(path, self._report(title))
+
+    def export(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write each of the report's tables as CSV and each figure as SVG, and list the files."""
+        return files.export(folder, self._report(None))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write all the results into one netCDF file, as the groups ``result_1``, ``result_2``, …"""
@@ -152,7 +154,7 @@ class Analysis(Mapping[str, Result]):
         )
         options = {"names": list(self), "left_out": self.left_out, "question": asdict(self._question)}
         screen = None if self.screen is None else self.screen.to_dict("list")
-        source = {"notes": self.notes, "screen": screen, "how": self._source.how, "title": self._source.title}
+        source = {"notes": self.notes, "screen": screen, "how": self._source.how, "title": self.title}
         return saved_file.write(
             path,
             saved_file.Saved(

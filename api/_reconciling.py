@@ -7,13 +7,13 @@ from typing import Any
 
 from crossbayes._raw import Prepared, screen_picture, screen_sentences
 from crossbayes.diagnostics.report.opening import MOST_SENTENCES, Answer
-from crossbayes.models.base.answers.links import Links, Overall
+from crossbayes.models.base.answers.links import Links, Overall, count_direct
 from crossbayes.models.base.answers.telling import plain_answer
 from crossbayes.models.base.intervals import Interval
 from crossbayes.models.base.measures.joint import Joint
 from crossbayes.models.base.measures.question import Question
 from crossbayes.models.loglinear.graph import spell_edges
-from crossbayes.tables.errors import in_a_sentence, listing
+from crossbayes.tables.errors import listing
 from crossbayes.tables.labels import as_list
 
 _OVERALL: dict[Overall, str] = {
@@ -41,9 +41,10 @@ def _links(results: Mapping[str, Any]) -> Links | None:
         curve == "against" or "present" in verdicts,
         curve == "supported" or verdicts == {"absent"},
     )
+    settled = "search" not in results or results["search"].diagnose().ok
     if denied:
-        return Links("split" if affirmed else "related", direct)
-    return Links("unrelated" if affirmed else "open", direct)
+        return Links("split" if affirmed else "related", direct, settled)
+    return Links("unrelated" if affirmed else "open", direct, settled)
 
 
 def independence_sentence(results: Mapping[str, Any]) -> str | None:
@@ -62,27 +63,34 @@ def sizes_from(results: Mapping[str, Any]) -> str | None:
     return next((name for name in ("proportions", "loglinear") if name in results), None)
 
 
+def rests_on(results: Mapping[str, Any], question: Question) -> list[str]:
+    """Name the results whose checks bear on the answer. It says itself where the search did not settle."""
+    used, links = {sizes_from(results)}, _links(results)
+    if links and not question.agreement:
+        used |= {"search"} if links.settled else set()
+        used |= {"independence"} if len(links.direct) <= 1 else set()
+    return [name for name in results if name in used]
+
+
 def joint_of(fit: Any) -> Joint:
     """Give a fit's cell probabilities, for sentences that do not speak of its checks."""
     return Joint.of(fit.table, fit.model.cells, fit.cell_draws().to_numpy(), True, Interval.of(None))
 
 
-def _with_screen(answer: Answer, source: Prepared, question: Question) -> Answer:
+def _with_screen(answer: Answer, source: Prepared, question: Question, links: Links | None) -> Answer:
     """Speak of all the columns, where the table has only a few of them."""
     if source.screen is None or (question.outcome and question.exposure and not question.assumed):
         return answer
-    doubts = [*answer.doubts, source.how]
-    screened = screen_sentences(source.screen)
-    named = None if question.assumed else question.outcome
+    screened, picture = screen_sentences(source.screen), screen_picture(source.screen)
+    named = None if question.assumed else question.outcome or question.exposure
     own = source.screen[source.screen["second"] == named] if named else source.screen
     if not own["stands_out"].any():  # the table holds the luckiest pairs, and its own evidence cannot know
         nothing = f"No other column goes with {named} more than chance alone could give, among so many."
-        return Answer([nothing] if named else screened, screen_picture(source.screen), doubts)
+        return Answer([nothing] if named else screened, picture)
     if named:
-        return replace(answer, doubts=doubts)
-    direct = [sentence for sentence in answer.sentences if sentence.startswith("With the other variables")]
-    among = f"Looking closer at {in_a_sentence(source.table.variables)}: w"
-    return Answer([*screened, *(among + s[1:] for s in direct)], screen_picture(source.screen), doubts)
+        return replace(answer, sentences=[*answer.sentences[: MOST_SENTENCES - 1], source.how])
+    direct = [count_direct(links, None)] if links and len(links.direct) > 1 else []
+    return Answer([*screened, source.how, *direct], picture, answer.doubts)
 
 
 def reconciled(results: Mapping[str, Any], source: Prepared, question: Question) -> Answer:
@@ -91,14 +99,15 @@ def reconciled(results: Mapping[str, Any], source: Prepared, question: Question)
     if name is None or (name == "loglinear" and results[name].table.values.size > 4_096):
         return Answer(["No sizes could be worked out for this table; each method's findings are below."])
     links = _links(results)
-    settled = "search" not in results or results["search"].diagnose().ok
     answer = plain_answer(joint_of(results[name]), question, links, len(table.variables))
     doubts = list(answer.doubts)
-    if not settled:
-        doubts.append("The search for direct links did not settle, so what it says of them is rough.")
+    if links and not links.settled:
+        doubts.append(
+            "The search for direct links stopped before it settled, so what it says of them is rough."
+        )
     if question.outcome and question.exposure:
         used = {question.outcome, question.exposure, *as_list(question.adjust)}
         if unused := [variable for variable in table.variables if variable not in used]:
             doubts.append(f"The shares are not adjusted for {listing(unused, 4)}.")
-    answer = _with_screen(replace(answer, doubts=doubts), source, question)
+    answer = _with_screen(replace(answer, doubts=doubts), source, question, links)
     return replace(answer, sentences=answer.sentences[:MOST_SENTENCES])

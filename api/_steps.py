@@ -16,7 +16,7 @@ from crossbayes.tables.table import Table
 _MAX_CURVE_CELLS = 256
 _MAX_FULL_LINKSET_VARIABLES = 8
 _SEARCH_STEPS = 32_000
-_SEARCH_WORK = 32_000 * 256 * 28  # steps, times cells, times pairs
+_SEARCH_WORK = 4_000 * 256 * 28  # steps, times cells, times pairs
 _SHARE_VALUES = 8_000_000  # draws times cells
 _LEAST_DRAWS = 250
 

@@ -17,7 +17,7 @@ def test_a_square_table_gets_symmetry_and_colours_and_is_told_what_was_left_out(
         [[31, 9, 4], [5, 40, 12], [1, 8, 27]], dict.fromkeys(["before", "after"], ("low", "mid", "high"))
     )
     analysis = cb.analyze(table, random_seed=1)
-    assert list(analysis) == ["independence", "symmetry", "search", "loglinear"]
+    assert list(analysis) == ["independence", "symmetry", "search", "loglinear", "proportions"]
     assert analysis["loglinear"].model.graph.colours() == {"red"}
     assert "'before' has 3 levels" in analysis.left_out["implicative"]
     assert "Left out" in analysis.report("r.html").read_text()
@@ -30,4 +30,4 @@ def test_one_method_that_fails_does_not_cost_the_others(monkeypatch):
     monkeypatch.setattr(cb.DeFinetti, "bayes_factors", fail)
     with pytest.warns(cb.ReliabilityWarning, match="MemoryError"):
         analysis = cb.analyze(load("pearson"), random_seed=1)
-    assert list(analysis) == ["implicative", "linkset", "search", "loglinear"]
+    assert list(analysis) == ["implicative", "linkset", "search", "loglinear", "proportions"]

@@ -82,7 +82,8 @@ class Contrast:
     def sentence(self) -> str:
         """Give the shares and their gap."""
         gap = phrases.gap_with_range(self.joint, self.shares)
-        return f"The share with {self.event} is {self.both()}, a gap of {gap}."
+        lead = "The" if self.is_clear() else "There is no clear difference overall: the"
+        return f"{lead} share with {self.event} is {self.both()}, a gap of {gap}."
 
 
 def _deviance(cells: np.ndarray) -> np.ndarray:

@@ -16,10 +16,14 @@ _CAUSE = "though that alone does not show cause and effect"
 
 @dataclass(frozen=True)
 class Links:
-    """What comparing models says: ``overall``, and each pair's verdict and probability, given the rest."""
+    """What comparing models says: ``overall``, and each pair's verdict and probability, given the rest.
+
+    ``settled`` says that the search passed its checks.
+    """
 
     overall: Overall
     direct: Mapping[frozenset[str], tuple[str, float]] = field(default_factory=dict)
+    settled: bool = True
 
     def of(self, a: str, b: str) -> tuple[str, float]:
         """Give a pair's verdict and probability."""
@@ -49,10 +53,13 @@ def of_two(links: Links, found: Contrast) -> str:
         links.of(found.outcome, found.exposure),
     )
     possible, clear = still_possible(found.bound), found.is_clear()
+    if links.overall == "related" and links.direct and verdict != "present":
+        return (
+            f"The evidence that {both} are related is only modest: one test finds it, but another, which "
+            "expects gaps of a different size, cannot tell."
+        )
     if links.overall == "related":
-        how = evidence(probability) if verdict == "present" else "modest, as only one of two tests finds it"
-        if not links.direct:
-            how = strength(found.chance)
+        how = evidence(probability) if links.direct else strength(found.chance)
         spread = "; it shows in the table as a whole more than in any one gap" if not clear else f", {_CAUSE}"
         return f"The evidence that {both} are related is {how}{spread}."
     if links.overall == "split":
@@ -94,6 +101,9 @@ def count_direct(links: Links, outcome: str | None) -> str:
     present = sorted(sorted(pair - {outcome}) for pair, verdict in own.items() if verdict == "present")
     open_ = sum(verdict == "undecided" for verdict in own.values())
     lead = "With the other variables held fixed, there is good evidence of a direct link"
+    if not links.settled:
+        count = sum(links.direct[pair][1] > 0.5 for pair in own)
+        return f"With the other variables held fixed, roughly {count} of the {len(own)} pairs seem linked directly."
     if outcome:
         named = in_a_sentence(name for (name,) in present) or "none of them"
         return f"{lead} between {outcome} and {named}{f'; for {open_} more it is unsettled' * bool(open_)}."

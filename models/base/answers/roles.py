@@ -3,9 +3,12 @@
 import re
 from collections.abc import Sequence
 
+from crossbayes.models.base.measures import arrays
 from crossbayes.models.base.measures.choices import are_paired, control_level
+from crossbayes.tables.labels import is_number
 from crossbayes.tables.table import Table
 
+_FAIR_KAPPA = 0.2
 _OUTCOME = re.compile(
     r"outcome|result|respon(se|ded)|admit.*|admission|surviv.*|died|death|dead|improve.*|success|cured?"
     r"|recover.*|disease|callback|convert.*|churn.*|passed|relapsed?|infect.*|released|accepted|hired|y"
@@ -28,12 +31,15 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"follow.up", "followup", spaced))
 
 
+def _named_as_outcome(name: str) -> int:
+    return any(map(_OUTCOME.fullmatch, _words(name))) - any(map(_GROUP.fullmatch, _words(name)))
+
+
 def outcome_first(table: Table, a: str, b: str, given: Sequence[str] = ()) -> tuple[str, str]:
     """Put first the variable that reads more like an outcome: failing all else, the later one."""
 
     def like_an_outcome(variable: str) -> tuple[int, ...]:
-        words, labels = _words(variable), table.levels[variable]
-        named = any(map(_OUTCOME.fullmatch, words)) - any(map(_GROUP.fullmatch, words))
+        named, labels = _named_as_outcome(variable), table.levels[variable]
         cases = bool({"case", "cases"} & {label.casefold() for label in labels})
         free, plain = variable not in given, control_level(labels) is None
         return free, cases, named, plain, len(labels) == 2, table.axis(variable)
@@ -75,4 +81,14 @@ def paired_variables(table: Table) -> tuple[str, ...]:
         return raters
     if len(table.homologous) == 1 and len(table.homologous[0]) == 2:
         return table.homologous[0]
-    return names if len(names) == 2 and are_paired(table, *names) else ()
+    return names if len(names) == 2 and are_paired(table, *names) and not _only_codes(table) else ()
+
+
+def _only_codes(table: Table) -> bool:
+    """Say whether two variables share their labels only because both were coded 1, 2, 3."""
+    a, b = table.variables
+    if not all(map(is_number, table.levels[a])):
+        return False
+    p = table.shares[:, [table.levels[b].index(label) for label in table.levels[a]]]
+    roles = sorted(map(_named_as_outcome, (a, b)))
+    return roles == [-1, 1] or not arrays.agreement(p, ordered=False)["kappa"] >= _FAIR_KAPPA
