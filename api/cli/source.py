@@ -89,7 +89,7 @@ def _sheet(arguments: Namespace, path: Path) -> str | int | None:
     return int(text)
 
 
-def _whole_missing(load: Callable[..., Table], options: dict[str, Any], words: Words) -> dict[str, Any]:
+def whole_missing(load: Callable[..., Table], options: dict[str, Any], words: Words) -> dict[str, Any]:
     """Give the options with one ``missing``, where flags name labels both everywhere and by variable."""
     if isinstance(missing := options.get("missing"), MixedMissing):
         # Only a first reading tells which columns are variables.
@@ -107,12 +107,12 @@ def _whole_missing(load: Callable[..., Table], options: dict[str, Any], words: W
 
 def _data_set(arguments: Namespace) -> Table:
     words, load = _DataSetWords(arguments), partial(datasets.load, arguments.source)
-    return load(**_whole_missing(load, read_options(arguments, words), words))
+    return load(**whole_missing(load, read_options(arguments, words), words))
 
 
 def _file_table(path: Path, options: dict[str, Any], words: Words) -> Table:
     load = partial(read_table, path)
-    return load(**_whole_missing(load, options, words))
+    return load(**whole_missing(load, options, words))
 
 
 def source_table(arguments: Namespace) -> Table:
