@@ -40,6 +40,7 @@ type Options = dict[str, Any]
 _FILE_OPTIONS = ("header", "sep", "encoding", "sheet")
 _SHAPING_OPTIONS = ("trials", "split", "homologous", "structural_zeros")  # whoever gives one has a table
 _MOST_ITEMS = 12
+_FEW_COLUMNS, _CELLS_OF_FEW, _CELLS_OF_MORE = 4, 1_300, 256
 _DONE, _PICKED = "What was done to the columns", "How the columns were picked"
 
 
@@ -207,9 +208,10 @@ class _Raw:
             return False
         size, n = choice.cells(cases, names), cases.counts.sum()
         items = len(names) <= _MOST_ITEMS and size <= 2 ** len(names)
-        small = size <= (1_300 if len(names) <= 4 else min(512, max(choice.MOST_CELLS, n)))
+        few, clean = len(names) <= _FEW_COLUMNS, not any(cases.columns[name].missing for name in names)
+        small = size <= (_CELLS_OF_FEW if few else min(_CELLS_OF_MORE, max(choice.MOST_CELLS, n)))
         kept = self.options.get("incomplete") == "keep" or 2 * choice.complete(cases, names) >= n
-        return bool((items or small) and (kept or n < MANY_ROWS))
+        return bool((items or small) and (few or clean) and (kept or n < MANY_ROWS))
 
     def _asked(self, columns: Columns, done: list[str]) -> Prepared:
         """Read the columns of variables= as they stand, but for cutting the measurements."""

@@ -59,7 +59,7 @@ def run(arguments: Namespace) -> int:
     _check_files(arguments)
     # Imported on demand, so that describe does not wait for the methods.
     command = getattr(import_module(f"crossbayes.cli.{arguments.command}"), arguments.command)
-    if arguments.command == "rerun":
+    if arguments.command in ("rerun", "analyze"):
         result, output = command(arguments)
     else:
         table = source_table(arguments)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
-from crossbayes.tables.counts import looks_numeric, rough_number
+from crossbayes.tables.counts import is_missing_word, looks_numeric, rough_number
 from crossbayes.tables.reading.cells import DASHES, is_count_like, is_count_word, is_percentage_name
 from crossbayes.tables.reading.totals import is_margin, is_total, subtotal_of
 
@@ -116,7 +116,10 @@ def _depth(rows: Rows, width: int) -> int:
         cells = [text for text in row[width:] if text and not _is_sum(text)]
         above = [upper[width:] for upper in rows[:depth]]
         levels = [upper for upper in above if not _is_spanner(upper)]
-        worded = 2 * sum(not is_count_like(text) for text in cells) > len(cells)
+        numbers = sum(map(is_count_like, cells))
+        # Beside numbers, "NA" is a number that is missing.
+        words = len(cells) - numbers - (sum(map(is_missing_word, cells)) if numbers else 0)
+        worded = 2 * words > len(cells)
         awaited = _is_spanner(above[-1]) or (depth == 1 and _is_stock(rows[0][0]) and not above[0][-1])
         awaited = awaited and not any(
             is_margin(upper) and is_count_like(text)

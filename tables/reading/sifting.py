@@ -1,5 +1,6 @@
 """Sorting the columns of raw cases into variables, measurements to cut, and what is of no use in a table."""
 
+import math
 import re
 from dataclasses import dataclass, field, replace
 
@@ -11,6 +12,7 @@ from crossbayes.tables.labels import as_label, is_number
 from crossbayes.tables.reading.binning import Measurement, is_measurement, plain_number
 from crossbayes.tables.reading.choices import looks_combined
 from crossbayes.tables.reading.counted_rows import sheet_records
+from crossbayes.tables.reading.cuts import quantile_cuts
 from crossbayes.tables.reading.design_columns import design_positions, sampled_records
 from crossbayes.tables.reading.evidence import ID_NAME, INDEX_NAME, MAYBE_ID_NAME, Columns
 from crossbayes.tables.reading.folding import fold_spellings
@@ -30,6 +32,7 @@ CHOICES, UNNAMED = "several choices in a cell", "no name of its own"
 
 _SPELLINGS = 200  # a column with more texts than this is no variable, however they are folded
 _FEW = 5
+_SLACK = 0.04  # the share of the cases that may change bins for the sake of a round edge
 _CASES_FOR_THIRDS = 45
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = re.compile(
@@ -188,11 +191,25 @@ def _judged(
     column.plain = not column.measured and (column.unfit in (None, CONSTANT, CHOICES) or repeated or stated)
     thin = len(kept) > 7 and uses[kept].min() < _FEW
     if rule is None and numeric and (len(kept) > MOST_LEVELS or thin):
-        usual = 3 if uses[kept].sum() >= _CASES_FOR_THIRDS else 2
-        rule = reading.bins if isinstance(reading.bins, int) else usual
+        rule = reading.bins if isinstance(reading.bins, int) else _round_edges(numbers[kept], uses[kept])
     if rule is not None:
         _cut(column, rule, numbers, codes, uses, reading)
     return column
+
+
+def _round_edges(numbers: np.ndarray, uses: np.ndarray) -> int | list[float]:
+    """Give edges near the thirds, or the median of few cases, with as few digits as will do."""
+    groups = 3 if uses.sum() >= _CASES_FOR_THIRDS else 2
+    exact, edges = quantile_cuts(numbers, uses, groups).inner, []
+    for edge in exact:
+        below, size = uses[numbers < edge].sum(), np.ptp(numbers)
+        slack = min(_SLACK * uses.sum(), below / 4, (uses.sum() - below) / 4)
+        first = -math.floor(math.log10(size))
+        rounded = (round(edge, digits) + 0.0 for digits in range(first, first + 6))
+        edges.append(next((e for e in rounded if abs(uses[numbers < e].sum() - below) <= slack), edge))
+    if not edges or len(set(edges)) < len(edges) or edges[-1] >= numbers.max():
+        return groups  # an edge at the largest value would close the last bin, not open one
+    return [int(edge) if edge.is_integer() else edge for edge in edges]
 
 
 def _cut(

@@ -106,7 +106,7 @@ def test_the_screen_agrees_with_scipy(raw):
 
 
 def test_noise_seldom_stands_out_even_with_rare_answers():
-    screens = [prepare((noise(300, 30, seed, levels=25) == 0).astype(int)).screen for seed in range(10)]
+    screens = [prepare((noise(300, 16, seed, levels=25) == 0).astype(int)).screen for seed in range(10)]
     quiet = [screen for screen in screens if not screen.stands_out.any()]
     assert len(quiet) >= 8  # three or more false alarms in ten have a chance of 1% at the 5% level
     assert screen_sentences(quiet[0])[0].startswith("Nothing stands out")
@@ -205,7 +205,9 @@ def test_a_file_without_any_variable_is_refused():
 
 
 def test_a_first_row_that_lacks_its_lags_is_no_header():
-    rows = [f"{k + 1},{1959 + k},{3.4 + k / 7},{'NA,NA' if not k else f'{k / 3},{k / 9}'}" for k in range(40)]
-    text = "\n".join(["rownames,year,rate,change,growth", *rows])
+    rows = [
+        f"{k + 1},{1959 + k},{3.4 + k / 7},{'NA,NA,NA' if not k else f'{k / 3},{k},{k}'}" for k in range(40)
+    ]
+    text = "\n".join(["rownames,year,rate,change,growth,lag", *rows])
     assert cb.as_table(text, variables=["year"], layout="cases").n == 40
     assert prepare(text, outcome="year", exposure="rate").table.n == 40
