@@ -142,10 +142,12 @@ class _Raw:
         """Give the notes on taking the rows as cases, or None if they are counts."""
         reading = Reading(**self.options)
         sheet = self._visible(reading)
+        if reading.layout == "cases":
+            return []
         try:
             return None if find_layout(sheet, reading).counts else []
         except InputError:
-            if (done := [] if reading.layout == "cases" else self._as_cases()) is None:
+            if (done := self._as_cases()) is None:
                 raise
             return done
 
@@ -194,6 +196,8 @@ class _Raw:
 
     def _is_table(self, cases: Cases) -> bool:
         """Say whether the reader, left alone, keeps a few categorical columns and most of the rows."""
+        if sum(column.unfit is None for column in cases.columns.values()) > _MOST_ITEMS:
+            return False
         reading = Reading(**self.options)
         try:
             names = find_layout(self._visible(reading), reading).names

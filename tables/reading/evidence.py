@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import accumulate, pairwise, takewhile
@@ -146,10 +147,10 @@ class Columns:
 
     def _count_like(self, j: int) -> bool:
         """Say whether a column could stand in the body of a crosstab."""
-        filled = list(filter(None, self.values[j]))
-        return self.numeric(j) or (
-            j not in self.sheet.declared and 3 * sum(map(is_count_like, filled)) >= 2 * len(filled) > 0
-        )
+        if self.numeric(j) or j in self.sheet.declared:
+            return self.numeric(j)
+        uses = Counter(filter(None, self.values[j]))
+        return 3 * sum(times for text, times in uses.items() if is_count_like(text)) >= 2 * uses.total() > 0
 
     def _fractional(self, j: int) -> bool:
         """Say whether a column holds a number that is not whole."""

@@ -108,7 +108,7 @@ def sift(columns: Columns, positions: list[int]) -> Cases:
     factors |= {name: _folded(short, name, reading) for name in few}
     has_units = any(_UNIT_NAME.fullmatch(name.casefold()) for name in names)
     found = {
-        name: _judged(name, codes, list(texts), short, reading, has_units)
+        name: _judged(name, codes, texts.tolist(), short, reading, has_units)
         for name, (codes, texts) in factors.items()
     }
     if design or any(column.unfit == WEIGHT for column in found.values()):
@@ -136,7 +136,8 @@ def _numbers(name: str, texts: list[str], declared: list[str] | None, reading: R
         plain = column.str.fullmatch(r"-?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]{1,2})?").to_numpy()
         numbers[plain] = column[plain].astype("float64[pyarrow]")
     rest = np.flatnonzero(np.isnan(numbers))
-    if 2 * len(rest) < len(texts) or not column.str.contains("[A-Za-z]").mean() > 0.5:
+    sample = rest[:: max(1, len(rest) // _SPELLINGS)]
+    if any(is_number(plain_number(tidy(texts[k]), reading.thousands)) for k in sample):
         written = (plain_number(tidy(texts[k]), reading.thousands) for k in rest)
         numbers[rest] = [float(text) if is_number(text) else np.nan for text in written]
     stated = reading.missing | reading.missing_in.get(name, set())
@@ -183,7 +184,7 @@ def _judged(
     kept = np.flatnonzero(~absent)
     places = np.full(len(texts), -1, dtype=np.int32)
     places[kept] = np.arange(len(kept))
-    column = Column(name, places[codes], [texts[k] for k in kept], missing=sorted(set(words)))
+    column = Column(name, places[codes], [texts[k] for k in kept.tolist()], missing=sorted(set(words)))
     column.unfit = _unfit(column, numbers[kept] if numeric else None, uses[kept], uses.sum(), has_units)
     sample = column.labels[:_SPELLINGS]
     column.measured = numeric and rule is None and is_measurement(sample)
@@ -235,7 +236,8 @@ def _unfit(
         return BLANK
     if size < 2 or answered - uses.max() < min(_FEW, answered / 20):
         return CONSTANT
-    sample = sorted(column.labels)[:: max(1, size // _SPELLINGS)]
+    labels = column.labels if numbers is None else np.array(column.labels, dtype=object)[numbers.argsort()]
+    sample = list(sorted(labels) if numbers is None else labels)[:: max(1, size // _SPELLINGS)]
     dated = sum(_DATE.fullmatch(text.strip()) is not None for text in sample) > 0.8 * len(sample)
     if (dated and size > 3) or (size > MOST_LEVELS and _DATE_NAME.fullmatch(name) and len(sample[0]) > 4):
         return DATES
