@@ -28,7 +28,7 @@ def levels(pairs: Iterable[tuple[str, str]], joiner: str = "and") -> str:
     for label, run in itertools.groupby(pairs, key=lambda pair: pair[1]):
         *first, last = (variable for variable, _ in run)
         parts.append(f"“{label}” for {', '.join(first)}{f' {joiner} ' * bool(first)}{last}")
-    return f" {joiner} ".join(parts)
+    return f" {joiner} ".join([", ".join(parts[:-1]), parts[-1]] if len(parts) > 2 else parts)
 
 
 def some(names: Sequence[str], most: int = 3) -> str:

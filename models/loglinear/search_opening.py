@@ -37,6 +37,9 @@ def _widest_gap(cells: Cells, joint: np.ndarray, pair: Pair) -> _Gap | None:
     outcome, group = outcome_first(cells, *pair)
     axes = table.axes([group, outcome])
     rows, columns = (sorted_levels(table, axis) for axis in axes)
+    rows = [row for row in rows if joint.take(row, axes[0]).any()]  # a fixed group may be empty
+    if len(rows) < 2:
+        return None
     p = np.moveaxis(joint, axes, (0, 1))[np.ix_(rows, columns[::-1])].reshape(len(rows), len(columns), -1)
     p = p[..., (p > 0).all(axis=(0, 1))]  # a structural zero would make a gap of its own
     if not p.size:

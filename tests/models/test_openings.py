@@ -115,6 +115,12 @@ def test_sizes_allow_for_the_other_variables():
     assert "The model assumes that each link is equally strong" in text(fit)
 
 
+def test_a_search_sizes_a_link_though_a_fixed_group_is_empty():
+    table = cb.Table([[700, 300], [400, 600], [0, 0]], {"arm": ["a", "b", "c"], "cured": ["no", "yes"]})
+    with unreliable_allowed():
+        assert "60% of those with “b” for arm" in text(cb.search(table, given="arm", **QUIET))
+
+
 def test_no_clear_link_is_not_called_no_link():
     fit = cb.LogLinear(NOTHING, "saturated").fit(**QUIET)
     assert "neither clear nor ruled out" in text(fit)

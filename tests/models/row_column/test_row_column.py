@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -67,6 +69,8 @@ def test_the_fit_has_one_sign_and_one_mode_and_is_kept_whole():
     assert "modes" not in fit.idata.children
     assert (abs(summary["mean"] - mle.coefficients["estimate"]) < summary["sd"] / 2).all()
     assert "no test of association" in " ".join(fit.findings())
+    shares = re.findall(r"(\d+)% \(probably", fit.answer().sentences[0])
+    assert int(shares[0]) > int(shares[1])
     bridge, draws = fit.engine.bridge, {name: values[::200] for name, values in fit._draws.items()}
     for name, values in bridge.variables(bridge.points(draws)).items():
         np.testing.assert_allclose(values, draws[name], atol=1e-9)
@@ -81,6 +85,7 @@ def test_a_table_with_no_association_gets_no_ranking():
     fit = cb.RowColumn(cb.Table(np.full((3, 3), 50), LEVELS)).fit(random_seed=1)
     assert fit.diagnose().ok
     assert "Do not rank" in fit.findings()[-1]
+    assert "do not settle" in fit.answer().sentences[0]
 
 
 def test_the_evidence_is_the_mean_likelihood_under_the_prior():
