@@ -155,6 +155,11 @@ def _numbers(name: str, values: np.ndarray, frame: pd.DataFrame, caption: str) -
         return [_per_cent(value, 1, never_sure=True) for value in values]
     if name in _SHARES:
         return _estimates(values, values, "%")
+    of_a_share = (
+        _CAPTION_OF_SHARES.match(caption) if name == "mcse" else name.removesuffix("_mcse") in _SHARES
+    )
+    if of_a_share:  # an error is in the unit of its estimate
+        return [_per_cent(value, _decimals(100 * values, 2, 4)) for value in values]
     if name == "r_hat":
         decimals = 3
     elif name.startswith("ess_") or (values[np.isfinite(values)] % 1 == 0).all():

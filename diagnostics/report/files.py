@@ -56,7 +56,7 @@ class Block:
 
 def _checks(diagnosis: Diagnosis) -> pd.DataFrame:
     rows = [(header(check.name), check.subject, check.outcome, check.message) for check in diagnosis]
-    return pd.DataFrame(rows, columns=["check", "subject", "outcome", "detail"])
+    return pd.DataFrame(rows, columns=["check", "subject", "result", "detail"])
 
 
 class Files:

@@ -37,7 +37,7 @@ def _cases(tables: Sequence[Table], uses_partial: bool) -> str:
     used = [table.n if uses_partial else int(table.values.sum()) for table in tables]
     cases = _counted(sum(used), "case")
     if sum(used) < _FEW_CASES:
-        return f"only {cases}, which is few"
+        return f"only {cases}"
     if min(used) < _FEW_CASES:
         return f"{cases}, but only {min(used):,} in the smallest table"
     if any(table.design is not None and table.effective_n < _FEW_CASES for table in tables):
