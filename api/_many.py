@@ -82,8 +82,7 @@ class Fits(Mapping[Hashable, Fit]):
             f"{variable} “{label}”" for variable, label in zip(self._by, labels, strict=True)
         )
 
-    def contents(self, *, title: str | None = None, **options: object) -> Report:
-        """Give all that the report holds."""
+    def _report(self, title: str | None, options: Mapping[str, object]) -> Report:
         fits, parts = (
             {self._label(name): fit for name, fit in self.items()},
             "groups" if self._by else "tables",
@@ -119,11 +118,11 @@ class Fits(Mapping[Hashable, Fit]):
 
     def report(self, path: str | os.PathLike[str], *, title: str | None = None, **options: object) -> Path:
         """Write one HTML file that sets the fits side by side. The options are those of `Fit.report`."""
-        return write_report(path, self.contents(title=title, **options))
+        return write_report(path, self._report(title, options))
 
     def export(self, folder: str | os.PathLike[str], **options: object) -> list[Path]:
         """Write each of the report's tables as CSV and each figure as SVG, and list the files."""
-        return files.export(folder, self.contents(title=None, **options))
+        return files.export(folder, self._report(None, options))
 
     def __repr__(self) -> str:
         failures = [f"{name}: {message}" for name, message in self.errors.items()]

@@ -20,17 +20,10 @@ def _write_files(result: Any, arguments: Namespace, **view: Any) -> None:
     """Save first, so that a report that fails costs no sampling."""
     if arguments.save:
         print(f"Saved {result.save(arguments.save)}", file=sys.stderr)
-    if not (arguments.report or arguments.export):
-        return
-    from crossbayes.diagnostics.report.files import Files, export
-    from crossbayes.diagnostics.report.page import write_report
-
-    report = result.contents(title=arguments.title, **view)
-    drawn = Files(report)
     if arguments.report:
-        print(f"Wrote {write_report(arguments.report, report, drawn)}", file=sys.stderr)
+        print(f"Wrote {result.report(arguments.report, title=arguments.title, **view)}", file=sys.stderr)
     if arguments.export:
-        written = export(arguments.export, report, drawn)
+        written = result.export(arguments.export, **view)
         print(f"Wrote {len(written)} files into {arguments.export}", file=sys.stderr)
 
 

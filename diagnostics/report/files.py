@@ -118,14 +118,14 @@ def writable_folder(folder: str | os.PathLike[str]) -> Path:
     return target
 
 
-def export(folder: str | os.PathLike[str], report: Report, drawn: Files | None = None) -> list[Path]:
+def export(folder: str | os.PathLike[str], report: Report) -> list[Path]:
     """Write every table as CSV and every figure as SVG, and list the files."""
     target = writable_folder(folder)
     try:
         target.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {target}: {error.strerror or error}.") from error
-    files = (drawn or Files(report)).all
+    files = Files(report).all
     for file in files:
         with replacing(target / file.name) as temporary:
             temporary.write_text(file.text(), encoding="utf-8")

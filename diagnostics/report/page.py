@@ -75,13 +75,13 @@ def _laid_out(file: TableFile, variables: frozenset[str]) -> list[Column]:
     return [] if file.frame.empty else columns(file.frame.head(_MAX_ROWS), file.caption, variables)
 
 
-def write_report(path: str | os.PathLike[str], report: Report, drawn: Files | None = None) -> Path:
+def write_report(path: str | os.PathLike[str], report: Report) -> Path:
     """Write the first screen, the contents, each result, the data, and the code that reproduces them."""
     data = filter(None, [report.data, *(section.data for section in report.sections.values())])
     with replacing(path) as temporary:
         page = _template().render(
             report=report,
-            files=drawn or Files(report),
+            files=Files(report),
             headings=list(dict.fromkeys([*report.exhibits, *(k for k, v in report.notes.items() if v)])),
             variables=frozenset(variable for each in data for variable in each.table.variables),
             warning=trust.warning,

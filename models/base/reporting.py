@@ -89,7 +89,7 @@ def assemble(
     used = [sections[name] for name in (sections if rests_on is None else rests_on)]
     warning = trust.warning([section.diagnosis for section in used])
     return Report(
-        title=checked_title(title) or default_title(table),
+        title=(title != table.name and checked_title(title)) or default_title(table),
         warning=warning,
         answer=after_warning(answer, warning),
         trust=trust.trust_line([table], used, answer, Interval.of(ci_prob).probability),

@@ -191,8 +191,7 @@ class Result[S: Specification](ABC):
             matches_design=self.model.matches_design and self._kind == "fit",
         )
 
-    def contents(self, *, title: str | None = None, **options: object) -> Report:
-        """Give all that the report holds."""
+    def _report(self, title: str | None, options: Mapping[str, object]) -> Report:
         section = self.section(**options)
         ci_prob = cast(float | None, options.get("ci_prob"))
         return assemble(self.table, section.answer, {self._kind: section}, title=title, ci_prob=ci_prob)
@@ -214,7 +213,7 @@ class Result[S: Specification](ABC):
         >>> fit.report("pearson.html", title="Two samples").name
         'pearson.html'
         """
-        return write_report(path, self.contents(title=title, **options))
+        return write_report(path, self._report(title, options))
 
     def export(self, folder: str | os.PathLike[str], **options: object) -> list[Path]:
         """Write each of the report's tables as CSV and each figure as SVG, and list the files.
@@ -232,7 +231,7 @@ class Result[S: Specification](ABC):
         >>> sorted({path.suffix for path in fit.export("pearson")})
         ['.csv', '.svg']
         """
-        return files.export(folder, self.contents(title=None, **options))
+        return files.export(folder, self._report(None, options))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write one netCDF file that `load` and ``az.from_netcdf`` can open.

@@ -153,6 +153,7 @@ def test_many_fits_set_one_gap_side_by_side():
 
 def test_many_fits_name_the_misfit_and_claim_no_gap_that_the_model_forbids():
     tables = {"odd": cb.Table([[90, 10], [10, 90]], LEVELS), "even": cb.Table([[75, 25], [75, 25]], LEVELS)}
-    report = cb.fit_many(lambda t: cb.LogLinear(t, "independence"), tables, random_seed=1).contents()
-    assert report.warning.startswith("The model does not fit the data for odd,")
-    assert re.search("from 50% .* in odd to 25% .* in even", report.answer.sentences[0])
+    cb.fit_many(lambda t: cb.LogLinear(t, "independence"), tables, report="r.html", random_seed=1)
+    _, warning, first, *_ = first_screen("r.html")
+    assert warning.startswith("The model does not fit the data for odd,")
+    assert re.search("from 50% .* in odd to 25% .* in even", first)
