@@ -1,6 +1,7 @@
 """From any source to the table that `analyze` is about."""
 
 import io
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -210,7 +211,7 @@ class _Raw:
         ]
         if lost or not all(name in cases.columns and cases.columns[name].plain for name in names):
             return False
-        size, n = choice.cells(cases, names), cases.counts.sum()
+        size, n = math.prod(cases.columns[name].n_read for name in names), cases.counts.sum()
         items = len(names) <= _MOST_ITEMS and size <= 2 ** len(names)
         few, clean = len(names) <= _FEW_COLUMNS, not any(cases.columns[name].missing for name in names)
         small = size <= (_CELLS_OF_FEW if few else min(_CELLS_OF_MORE, max(choice.MOST_CELLS, n)))

@@ -70,6 +70,7 @@ class Column:
     unfit: str | None = None
     plain: bool = True
     measured: bool = False
+    n_read: int = 0  # the levels that it has when read as it stands
 
 
 @dataclass
@@ -190,11 +191,14 @@ def _judged(
     column.measured = numeric and rule is None and is_measurement(sample)
     repeated = column.unfit == MANY and len(kept) <= 3 * MOST_LEVELS and 3 * len(kept) <= uses.sum()
     column.plain = not column.measured and (column.unfit in (None, CONSTANT, CHOICES) or repeated or stated)
+    asked = rule is not None or (numeric and many and isinstance(reading.bins, int))
+    column.plain &= asked or not (numeric and many)
     thin = len(kept) > 7 and uses[kept].min() < _FEW
     if rule is None and numeric and (len(kept) > MOST_LEVELS or thin):
         rule = reading.bins if isinstance(reading.bins, int) else _round_edges(numbers[kept], uses[kept])
     if rule is not None:
         _cut(column, rule, numbers, codes, uses, reading)
+    column.n_read = len(column.labels) if asked else len(kept) + len(column.missing)
     return column
 
 

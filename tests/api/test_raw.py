@@ -197,6 +197,11 @@ def test_rows_are_taken_as_cases_only_on_clear_evidence():
         prepare(noise(300, 4, 12).drop_duplicates().assign(count=lambda f: rng.uniform(1, 50, len(f))))
 
 
+def test_a_few_scores_are_cut_though_their_bins_would_make_a_small_table():
+    scores = noise(40, 8, 13, levels=18).assign(id=range(40))
+    assert set(prepare(scores).table.shape) == {2}
+
+
 def test_a_file_without_any_variable_is_refused():
     with pytest.raises(cb.InputError, match="No column suits"):
         prepare(
