@@ -78,7 +78,7 @@ def fit_answer(
     if len(cells.table.variables) <= phrases.NAMEABLE:
         # Near ties, as between the two outcomes of one group, must not be left to Monte Carlo error.
         gaps = np.abs(p.mean(axis=0) - phrases.cell_shares(cells, cells.completed)) * (cells.sizes > 0)
-        cell = min(np.flatnonzero(gaps >= 0.9 * gaps.max()), key=cells.labels.__getitem__)
+        cell = min(np.flatnonzero(gaps >= 0.9 * gaps.max()).tolist(), key=cells.labels.__getitem__)
         sentences.append(
             f"The model estimates that {phrases.cell_share(cells, cell, p[:, cell].mean())} "
             f"({phrases.probably(p[:, cell], interval)}), against "

@@ -89,11 +89,11 @@ def answer(cells: Cells, probabilities: np.ndarray, edges: pd.DataFrame, pairs: 
     doubts = []
     if moved := [pair for pair, own in zip(pairs, disputed_edges(edges), strict=True) if own]:
         doubts = [f"Other starting assumptions change the verdict on {_pairs(moved)}."]
-    if several and present:
+    if 0 < len(present) < len(pairs):  # a complete graph would say nothing
         return Answer(sentences, _links(cells.table.variables, present, open_), doubts)
     if gap is None:
         return Answer(sentences, None, doubts)
-    title = f"Estimated share with “{gap.level}” for {gap.outcome}"
+    title = f"Estimated share with “{gap.level}” for {gap.outcome}{', allowing for the rest' * several}"
     return Answer(sentences, bars(title, [f"{gap.group}: {x}" for x in gap.labels], {"": gap.shares}), doubts)
 
 
