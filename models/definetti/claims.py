@@ -70,7 +70,7 @@ def _claim(part: Mapping[str, Any], count: int, cells: Cells) -> str:
 
 def _conditional(options: Mapping[str, Any], cells: Cells) -> str:
     table = cells.table
-    within = table.axes(options.get("conditions"))
+    within = table.axes(options.get("conditions") or [])
     sides = options.get("variables") or [v for axis, v in enumerate(table.variables) if axis not in within]
     first, second = map(table.axes, sides)
     if options.get("conditions") is None:
