@@ -65,8 +65,8 @@ def _evidence(chance: float) -> str:
 
 def _difference(pair: Any) -> str:
     return (
-        f"{pair.second} is {pair.level} for {percent(pair.high_share)} of cases where {pair.first} is "
-        f"{pair.high_group}, against {percent(pair.low_share)} where it is {pair.low_group}"
+        f"{pair.second} is “{pair.level}” for {percent(pair.high_share)} of cases where {pair.first} is "
+        f"“{pair.high_group}”, against {percent(pair.low_share)} where it is “{pair.low_group}”"
     )
 
 
@@ -76,7 +76,10 @@ def screen_sentences(screen: pd.DataFrame) -> list[str]:
     among = f"the {columns * (columns - 1) // 2:,} pairs of {columns:,} columns"
     clear = list(screen[screen["stands_out"]].itertuples())
     if not clear:
-        return [f"Nothing stands out among {among}: chance alone could give links as strong as any seen."]
+        return [
+            f"Nothing stands out among {among}: chance alone could give links as strong as any seen.",
+            "That does not rule out links that these cases are too few to show.",
+        ]
     top, *rest = clear
     sentences = [
         f"Among {among}, the strongest link is of {top.first} with {top.second}: {_difference(top)}."

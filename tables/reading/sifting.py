@@ -192,7 +192,7 @@ def _judged(
     repeated = column.unfit == MANY and len(kept) <= 3 * MOST_LEVELS and 3 * len(kept) <= uses.sum()
     column.plain = not column.measured and (column.unfit in (None, CONSTANT, CHOICES) or repeated or stated)
     asked = rule is not None or (numeric and many and isinstance(reading.bins, int))
-    column.plain     column.plain &= asked or not (numeric and many)= bool(asked or not (numeric and many))
+    column.plain &= bool(asked or not (numeric and many))
     thin = len(kept) > 7 and uses[kept].min() < _FEW
     if rule is None and numeric and (len(kept) > MOST_LEVELS or thin):
         rule = reading.bins if isinstance(reading.bins, int) else _round_edges(numbers[kept], uses[kept])
