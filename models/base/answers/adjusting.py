@@ -25,7 +25,10 @@ _CHANGES = {
 
 
 class Adjusted:
-    """A contrast standardised over other variables. ``change`` names what that does to the gap."""
+    """A contrast standardised over other variables. ``change`` names what that does to the gap.
+
+    ``covered`` is the share of the cases that could be compared, and ``thin`` that in strata with an empty cell.
+    """
 
     def __init__(self, crude: Contrast, adjust: Sequence[str]) -> None:
         self.crude, joint = crude, crude.joint
@@ -34,6 +37,8 @@ class Adjusted:
         self.by = in_a_sentence(adjust) if len(adjust) <= 2 * _NAMED else f"{len(adjust)} other variables"
         p, usable = self.effects.p, self.effects.usable
         self.covered = float(p[0, usable].sum())
+        empty = (p[0][:, self.rows] * joint.table.n < 0.5).any(axis=(1, 2))
+        self.thin = float(p[0, usable & empty].sum())
         self.shares = arrays.standardised(p[:, usable])[:, self.rows, 1]
         self.gap = self.shares[:, 0] - self.shares[:, 1]
         self.change = self._change() if self.covered else "unknown"
@@ -54,7 +59,7 @@ class Adjusted:
     @property
     def is_sound(self) -> bool:
         """Whether nearly all the cases lie in strata that can be compared."""
-        return self.covered > 1 - _MUCH and self.effects.thin < 2 * _MUCH
+        return self.covered > 1 - _MUCH and self.thin < 2 * _MUCH
 
     def strata(self) -> dict[str, np.ndarray]:
         """Give the two groups' shares in each stratum that has both, the largest first unless ordered."""
@@ -63,6 +68,13 @@ class Adjusted:
         if not set(effects.adjust) <= set(self.crude.joint.table.ordered):
             kept.sort(key=lambda k: effects.strata[k])
         return {effects.strata[k]: arrays.conditional(p[:, k])[..., 1] for k in kept}
+
+    def crude_sentence(self) -> str:
+        """Give the crude shares, with a warning for whoever reads no further."""
+        does = {"reverses": "reverses", "vanishes": "fades", "shrinks": "shrinks"}
+        if self.change not in does:
+            return self.crude.sentence()
+        return f"{self.crude.sentence()[:-1]}, but the gap {does[self.change]} once {self.by} {'is' if len(self.effects.adjust) == 1 else 'are'} allowed for."
 
     def sentence(self) -> str:
         """Give the adjusted shares and their gap."""
@@ -84,7 +96,7 @@ class Adjusted:
                 f"the overall gap comes {'largely ' * (self.change == 'shrinks')}from the groups' "
                 f"different mix of {self.by}, on which the share depends too"
             )
-        if len(self.effects.adjust) == 1 and not self.effects.thin:
+        if len(self.effects.adjust) == 1 and not self.thin:
             gaps = {name: shares[:, 0] - shares[:, 1] for name, shares in self.strata().items()}
             clear = {name: gap for name, gap in gaps.items() if chance_of(gap, len(gaps)) < _MUCH / 2}
             ahead = [[s for s, gap in clear.items() if sign * phrases.middle(gap) > 0] for sign in (1, -1)]
@@ -116,6 +128,6 @@ class Adjusted:
                 f"The like-with-like figures leave out {percent(1 - self.covered)} of the cases, which have "
                 "no match in another group."
             )
-        if self.effects.thin > _MUCH:
+        if self.thin > _MUCH:
             found.append("The like-with-like figures rest on small groups, so their range may be too narrow.")
         return found

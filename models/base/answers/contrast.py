@@ -128,7 +128,8 @@ def contrast(
     if reference is not None or control_level(seen) or len(seen) == 2:
         compared = [(group, base) for group in seen if group != base]
     rows = np.array([[groups.index(group) for group in pair] for pair in compared])
-    yes = p @ np.array([np.isin(labels, event) for event in events], dtype=float).T
+    members = np.array([np.isin(labels, event) for event in events], dtype=float).T
+    yes = p @ members
     risks = arrays.ratio(yes, p.sum(axis=2, keepdims=True))
     within = risks[1:, np.unique(rows)]
     bound = float(np.quantile(np.ptp(within, axis=1).max(axis=1), joint.interval.probability))
@@ -136,6 +137,8 @@ def contrast(
     # The counts must bear a gap out: under a light prior, a group of two cases can look certain.
     no = np.maximum(p[0].sum(axis=1, keepdims=True) - yes[0], 0)
     scores = table.effective_n * _deviance(np.stack([yes[0], no], axis=-1)[rows].swapaxes(1, 2))
+    possible = table.margin(exposure, outcome).admissible @ members > 0
+    scores *= possible[rows].all(axis=1)
     gamma = _trend(joint, outcome, exposure) if reference is None else None
     looked = scores.size + (gamma is not None)
     row, column = np.unravel_index(np.argmax(scores.round(8)), scores.shape)

@@ -91,7 +91,7 @@ def given_the_rest(links: Links, found: Contrast, clear: bool) -> str:
     if verdict == "absent":
         why = "so that gap may be chance or come from them" if clear else "though a small one is possible"
         return f"{rest}, the evidence favours no direct link between {both}, {why}."
-    why = ": the range above takes some gap for granted, and having none at all fits about as well" * clear
+    why = ": the range above takes some gap for granted, whereas this test also allows for none" * clear
     return f"{rest}, the data do not settle whether {both} are directly linked{why}."
 
 
@@ -104,9 +104,12 @@ def count_direct(links: Links, outcome: str | None) -> str:
     if not links.settled:
         count = sum(links.direct[pair][1] > 0.5 for pair in own)
         return f"With the other variables held fixed, roughly {count} of the {len(own)} pairs seem linked directly."
+    if not present:
+        whom = f"no variable shows good evidence of a direct link with {outcome}"
+        return f"With the other variables held fixed, {whom if outcome else 'no pair shows a clear direct link'}."
     if outcome:
-        named = in_a_sentence(name for (name,) in present) or "none of them"
+        named = in_a_sentence(name for (name,) in present)
         return f"{lead} between {outcome} and {named}{f'; for {open_} more it is unsettled' * bool(open_)}."
-    count = "all" if len(present) == len(own) else f"{len(present) or 'none'} of the"
+    count = "all" if len(present) == len(own) else f"{len(present)} of the"
     named = f" ({'; '.join(map(' with '.join, present))})" * (0 < len(present) <= min(3, len(own) - 1))
     return f"{lead} in {count} {len(own)} pairs{named}{f', and {open_} cannot be settled' * bool(open_)}."

@@ -7,6 +7,8 @@ import numpy as np
 from crossbayes.models.base.measures.joint import ROUNDING, Joint
 from crossbayes.models.base.wording import percent
 
+_HALF_A_POINT = 0.005
+
 
 def quoted(*labels: str) -> str:
     """Set labels apart from the words around them."""
@@ -37,7 +39,9 @@ def side(joint: Joint, values: np.ndarray) -> int:
 
 def share(values: np.ndarray) -> str:
     """Write a share's estimate."""
-    return percent(middle(values))
+    # A light prior leaves an empty cell a share so small that it would claim too much.
+    bare = values[0] in (0, 1) and abs(middle(values) - values[0]) < _HALF_A_POINT
+    return percent(values[0] if bare else middle(values))
 
 
 def share_with_range(joint: Joint, values: np.ndarray) -> str:
@@ -51,15 +55,16 @@ def points(gap: float) -> str:
     size = 100 * abs(gap)
     if size >= 0.1:
         return f"{size:.{0 if size >= 9.95 else 1}f}"
-    return "0" if size < 5e-5 else f"{size:.4f}".rstrip("0")
+    return "0" if size < 5e-5 else np.format_float_positional(size, 2, fractional=False, trim="-")
 
 
 def two_shares(shares: np.ndarray) -> tuple[str, str]:
     """Write two shares, by draw, with a decimal if they would otherwise look equal."""
-    first, second = map(middle, shares.T)
-    if percent(first) == percent(second) and "." not in percent(first):
-        return f"{first:.1%}", f"{second:.1%}"
-    return percent(first), percent(second)
+    first, second = map(share, shares.T)
+    for digits in (1, 2):
+        if first == second and len(first.partition(".")[2]) <= digits:
+            first, second = (f"{middle(values):.{digits}%}" for values in shares.T)
+    return first, second
 
 
 def gap_with_range(joint: Joint, shares: np.ndarray) -> str:

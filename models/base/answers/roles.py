@@ -69,6 +69,8 @@ def in_time_order(a: str, b: str) -> tuple[str, str] | None:
 def paired_variables(table: Table) -> tuple[str, ...]:
     """Find the raters or the two occasions that a table is about, if it is about any."""
     names = table.variables
+    if len(names) == 2 and not table.admissible.all():  # agreeing, or not, may be impossible
+        return ()
 
     def on_one_scale(group: Sequence[str]) -> bool:
         scales = [set(table.levels[v]) for v in group]

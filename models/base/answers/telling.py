@@ -25,6 +25,7 @@ from crossbayes.tables.table import Table
 
 _MOST_PAIRS = 28
 _MOST_SHARES = 4
+_NOTICEABLE = 0.02
 _MOST_TO_ADJUST = 5  # variables in a table that is searched for reversals
 
 
@@ -88,13 +89,20 @@ def _shares_answer(joint: Joint) -> Answer:
 
 def _trend(found: Contrast) -> list[str]:
     labels = found.joint.table.levels[found.outcome]
-    if not found.trend or len(labels) == 2:
+    if not found.trend:
         return []
     first, last = map(phrases.quoted, found.groups)
     towards = phrases.quoted(labels[-(found.trend > 0)])
-    return [
-        f"There is a trend: as {found.exposure} goes from {first} to {last}, {found.outcome} shifts towards {towards}."
-    ]
+    along = f"as {found.exposure} goes from {first} to {last}"
+    return [f"There is a trend: {along}, {found.outcome} shifts towards {towards}."]
+
+
+def _as_counted(found: Contrast) -> list[str]:
+    """Give the counts' own shares, where a reader could not match the estimates to the table."""
+    counted = found.shares[0]
+    if np.abs(np.median(found.shares[1:], axis=0) - counted).max() < _NOTICEABLE:
+        return []
+    return [f"The two shares are estimates; as counted they are {in_a_sentence(map(percent, counted))}."]
 
 
 def _one_pair(found: Contrast, adjust: Sequence[str], links: Links | None, variables: int) -> Answer:
@@ -103,15 +111,10 @@ def _one_pair(found: Contrast, adjust: Sequence[str], links: Links | None, varia
         return Answer([f"The model assumes no relation between {both}, so it says nothing of one."])
     sentences, clear = [found.sentence()], found.is_clear()
     picture, doubts, reason = pictures.by_group(found), [], _trend(found)
-    if found.trend and not reason:
-        rises = "rise" if phrases.middle(found.gap) < 0 else "fall"
-        reason = [
-            f"There is a trend: the share tends to {rises} from the one end of {found.exposure} to the other."
-        ]
     weighed = [weighing.from_sizes(found)]
     if adjust:
         adjusted = Adjusted(found, adjust)
-        sentences.append(adjusted.sentence())
+        sentences = [adjusted.crude_sentence(), adjusted.sentence()]
         if adjusted.covered:
             picture, doubts, reason = (
                 pictures.by_stratum(adjusted),
@@ -124,7 +127,9 @@ def _one_pair(found: Contrast, adjust: Sequence[str], links: Links | None, varia
         weighed = [weighing.of_two(links, found)]
     elif links and links.direct:
         weighed = [weighing.given_the_rest(links, found, clear)]
-    return Answer([*sentences, *reason, *_complete_cases(found), *weighed], picture, doubts)
+    return Answer(
+        [*sentences, *reason, *_complete_cases(found), *weighed], picture, _as_counted(found) + doubts
+    )
 
 
 def _in_odds(effects: Effects) -> list[str]:
@@ -210,7 +215,7 @@ def _many_pairs(
         each = "; and the share with ".join(f"{one.event} is {one.both()}" for one in shown)
         following = [f"Next, the share with {each}."]
         aside = [*aside, *following] if upset and upset.crude is top else [*following, *aside]
-    if len(first + sentences + aside + last) < MOST_SENTENCES:
+    if len(first + sentences + aside + last) < MOST_SENTENCES and (pairs > 3 or not last):
         at_least = "at least " * (len(found) < pairs and len(clear) < pairs)
         count = "all" if len(clear) == pairs else f"{at_least}{len(clear)} of the"
         aside.append(
@@ -228,7 +233,9 @@ def plain_answer(joint: Joint, question: Question, links: Links | None = None, v
     ``joint`` is of a margin.
     """
     answer = _answer(joint, question, links, variables or len(joint.table.variables))
-    return replace(answer, sentences=list(answer.sentences[:MOST_SENTENCES]))
+    barred = ["Some combinations cannot occur, which by itself makes shares differ."]
+    doubts = [*answer.doubts, *barred * (not joint.table.admissible.all())]
+    return Answer(list(answer.sentences[:MOST_SENTENCES]), answer.picture, doubts)
 
 
 def _answer(joint: Joint, question: Question, links: Links | None, variables: int) -> Answer:
