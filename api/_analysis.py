@@ -252,10 +252,8 @@ def analyze(
     'pearson.html'
     """
     source = prepare(table, outcome=outcome, exposure=exposure, adjust=adjust, options=reading)
-    question, seed = (
-        pose(source.table, outcome, exposure, adjust, positive, reference),
-        resolve_seed(random_seed),
-    )
+    question = pose(source.table, outcome, exposure, adjust, positive, reference, source.screen is not None)
+    seed = resolve_seed(random_seed)
     results, left_out = run_methods(source.table, question, positive, seed, progressbar)
     if question == Question() and "proportions" in results and len(source.table.variables) == 3:
         question = reversal(joint_of(results["proportions"])) or question

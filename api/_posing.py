@@ -71,8 +71,12 @@ def pose(
     adjust: Names | None,
     positive: Any,
     reference: Label | None,
+    screened: bool,
 ) -> Question:
-    """Check what was asked, and fill in what the table makes obvious."""
+    """Check what was asked, and fill in what the table makes obvious.
+
+    A column that was ``screened`` out of many is no part of the question, since it may only be the luckiest.
+    """
     outcome, exposure = (v if v is None else table.variables[table.axis(v)] for v in (outcome, exposure))
     chosen = [table.variables[axis] for axis in table.axes(adjust or ())]
     taken, named = [v for v in (outcome, exposure, *chosen) if v], outcome is not None
@@ -81,7 +85,7 @@ def pose(
     if not taken and reference is None and (paired := paired_variables(table)):
         return Question(agreement=paired if len(paired) == 2 else ())
     left = [variable for variable in table.variables if variable not in taken]
-    if len(left) == [outcome, exposure].count(None):
+    if len(left) == [outcome, exposure].count(None) and not screened:
         left = list(outcome_first(table, *left)) if len(left) == 2 else left
         outcome, exposure = outcome or left[0], exposure or left[-1]
     counted = _counted(table, outcome, positive, named) if outcome else None

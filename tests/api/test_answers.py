@@ -125,6 +125,12 @@ def test_a_survey_gives_weighted_shares():
     assert per_cents(said(cases, weights="w"))[:2] == pytest.approx([0.5, 0.75], abs=0.011)
 
 
+def test_the_luckiest_of_many_columns_is_not_taken_for_the_question():
+    rng = np.random.default_rng(0)
+    cases = {f"c{k}": rng.choice(list("abc"), 600) for k in range(20)}
+    assert said(cases, outcome="c0").startswith("No other column goes with c0 more than chance")
+
+
 def test_a_saved_analysis_keeps_its_question_and_title():
     question = {"outcome": "survived", "exposure": "class", "reference": "3rd", "positive": "No"}
     analysis = cb.analyze(
