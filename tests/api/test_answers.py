@@ -4,6 +4,7 @@ import re
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from support import load
 
@@ -128,7 +129,7 @@ def test_a_survey_gives_weighted_shares():
 def test_the_luckiest_of_many_columns_is_not_taken_for_the_question():
     rng = np.random.default_rng(0)
     cases = {f"c{k}": rng.choice(list("abc"), 600) for k in range(20)}
-    assert said(cases, outcome="c0").startswith("No other column goes with c0 more than chance")
+    assert said(pd.DataFrame(cases), outcome="c0").startswith("No other column goes with c0 more than chance")
 
 
 def test_a_saved_analysis_keeps_its_question_and_title():
