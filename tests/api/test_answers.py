@@ -138,7 +138,8 @@ def test_a_saved_analysis_keeps_its_question_and_title():
         load("titanic").margin("class", "survived"), title="Who drowned", random_seed=1, **question
     )
     loaded = cb.load(analysis.save("titanic.nc"))
-    assert "survived “No”" in loaded.findings()[0] and "where it is “3rd”" in loaded.findings()[0]
+    assert "survived “No”" in loaded.findings()[0]
+    assert "where it is “3rd”" in loaded.findings()[0]
     assert loaded.findings() == analysis.findings() == loaded.rerun().result.findings()
     assert loaded.title == "Who drowned"
 
