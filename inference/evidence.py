@@ -17,7 +17,7 @@ from crossbayes.inference.seeds import stream
 from crossbayes.inference.tempering import Climb, ParticleLadder
 
 METHODS = ("auto", "importance", "tempering")
-_IMPORTANCE_DRAWS = 20_000
+IMPORTANCE_DRAWS = 20_000
 _PARTICLES = 256
 _TARGET_ERROR = 0.04
 _REFINING_BUDGET = 5e10
@@ -69,7 +69,7 @@ def importance(parts: Sequence[Density], shares: np.ndarray, seed: int) -> Evide
     from arviz_stats.base import array_stats
 
     size, rng = len(parts[0].centre), stream(seed, "importance")
-    freedom, counts = 8 + size, np.ceil(shares * _IMPORTANCE_DRAWS / 20).astype(int)
+    freedom, counts = 8 + size, np.ceil(shares * IMPORTANCE_DRAWS / 20).astype(int)
     constant = gammaln((freedom + size) / 2) - gammaln(freedom / 2) - size / 2 * math.log(freedom * math.pi)
     constants = constant + np.log(counts / counts.sum()) - [_log_jacobian(part) for part in parts]
     batches = []

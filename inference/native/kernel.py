@@ -204,12 +204,17 @@ class Density:
     def standardised(self) -> "Density":
         """Give the same density as a function of z, without the constant Jacobian."""
         size = len(self.centre)
-        arrays = [self.centre.astype(float), self.spread.astype(float)]
+        arrays = [
+            self.centre.astype(float),
+            self.spread.astype(float),
+            (np.atleast_2d(self.spread) != 0).argmax(axis=1),
+        ]
         return Density(Kernel(_standardised, DENSITY, arrays, self.kernel), np.zeros(size), np.ones(size))
 
 
 def _standardised(z: Any, gradient: Any, context: Any) -> float:
-    centre, spread = reals(context, 0), reals(context, 1)
+    # Each row of a matrix is read from its first entry that is not zero, which halves a triangle's work.
+    centre, spread, firsts = reals(context, 0), reals(context, 1), integers(context, 2)
     size = len(centre)
     work = np.empty((2, size))
     x, slope = work[0], work[1]
@@ -218,13 +223,15 @@ def _standardised(z: Any, gradient: Any, context: Any) -> float:
             x[i] = centre[i] + spread[i] * z[i]
     else:
         for i in range(size):
-            x[i] = centre[i] + dot(spread, i * size, numba.carray(z, size), 0, size)
+            x[i] = centre[i] + dot(
+                spread, i * size + firsts[i], numba.carray(z, size), firsts[i], size - firsts[i]
+            )
     value = call_density(pointer(x), pointer(slope), inner(context))
     for j in range(size):
         gradient[j] = spread[j] * slope[j] if len(spread) == size else 0.0
     if len(spread) != size:
         for i in range(size):
-            row, weight = spread[i * size : (i + 1) * size], slope[i]
-            for j in range(size):
-                gradient[j] += row[j] * weight
+            start, weight = np.uint64(i * size), slope[i]
+            for j in range(np.uint64(firsts[i]), np.uint64(size)):
+                gradient[j] += spread[start + j] * weight
     return value

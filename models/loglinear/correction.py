@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from crossbayes.inference.evidence import IMPORTANCE_DRAWS, importance
+from crossbayes.inference.parallel import Pool, run_tasks
 from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import child_seed
 from crossbayes.inference.settings import Run
@@ -17,6 +19,10 @@ _SPOT_CHECKS = 5
 _MAX_CORRECTED = 64
 _WITHIN_REACH = 8  # in log evidence: a model further behind the best than this cannot catch up
 _MAX_ERROR = 0.2
+_SAMPLING_WORK = 1e10
+_LEAST_DRAWS = 2_000
+_REWEIGHING_WORK = 3e11
+_MAX_TEMPERED_COST = 150_000
 _TEMPER_ABOVE = 0.03  # past this error, importance sampling also runs low
 _MAX_TEMPERED_PARAMETERS = 48  # a few seconds' work
 # On tables of mostly empty cells, Laplace's method ran low by about 0.1 a parameter against tempering.
@@ -33,17 +39,27 @@ def model_of(space: GraphSpace, graph: np.ndarray) -> QuasiSymmetric:
     return QuasiSymmetric(table, edges, given=space.cells.given, prior_scale=space.prior.option)
 
 
-def _sampled(space: GraphSpace, graph: np.ndarray, seed: int, may_temper: bool) -> tuple[float, float]:
+def _sampled(model: QuasiSymmetric, seed: int, may_temper: bool) -> tuple[float, float]:
     """Give one graph's log evidence and its error, by importance sampling or else by tempering."""
-    engine = model_of(space, graph).engine()
-    evidence = engine.evidence("importance", "nuts", Run(seed), None)
-    if may_temper and evidence.mcse > _TEMPER_ABOVE and engine.size <= _MAX_TEMPERED_PARAMETERS:
+    engine = model.engine()
+    if not engine.size:
+        return engine.evidence("importance", "nuts", Run(seed), None).value, 0.0
+    draws = int(np.clip(_SAMPLING_WORK / engine.cost, _LEAST_DRAWS, IMPORTANCE_DRAWS))
+    evidence = importance([engine.whitening().density()], np.array([draws / IMPORTANCE_DRAWS]), seed)
+    if (
+        may_temper
+        and evidence.mcse > _TEMPER_ABOVE
+        and engine.size <= _MAX_TEMPERED_PARAMETERS
+        and engine.cost <= _MAX_TEMPERED_COST
+    ):
         tempered = engine.evidence("tempering", "nuts", Run(seed), None)
         evidence = tempered if tempered.reliable else evidence
     return evidence.value, evidence.mcse
 
 
-def corrected(space: GraphSpace, found: Found, seed: int, progressbar: bool) -> tuple[Found, xr.Dataset]:
+def corrected(
+    space: GraphSpace, found: Found, seed: int, executor: Pool, progressbar: bool
+) -> tuple[Found, xr.Dataset]:
     """Sample the best few models. If that would move them apart, weigh all the leading ones by sampling.
 
     The dataset has each sampled model's ``correction`` and ``mcse``, the ``drift`` among the best few,
@@ -54,15 +70,21 @@ def corrected(space: GraphSpace, found: Found, seed: int, progressbar: bool) -> 
     order = np.argsort(-logs, kind="stable")
     leading = order[(logs + benefit)[order] >= logs.max() - _WITHIN_REACH][:_MAX_CORRECTED]
     rows: list[tuple[float, float]] = []
-    drift = 0.0
-    with progress("Checking the best models", len(leading), progressbar) as advance:
-        for rank, model in enumerate(leading):
-            if rank == _SPOT_CHECKS and drift <= MAX_DRIFT:
-                break
-            value, error = _sampled(space, found.graphs[model], child_seed(seed, rank), rank < _SPOT_CHECKS)
-            rows.append((value - laplace[model], error))
-            drift = float(np.ptp([correction for correction, _ in rows[:_SPOT_CHECKS]]))
-            advance(len(rows))
+
+    def sample(stop: int) -> None:
+        ranks = range(len(rows), min(stop, len(leading)))
+        tasks = [
+            (model_of(space, found.graphs[leading[r]]), child_seed(seed, r), r < _SPOT_CHECKS) for r in ranks
+        ]
+        with progress("Checking the best models", ranks.stop, progressbar) as advance:
+            for rank, (value, error) in zip(ranks, run_tasks(_sampled, tasks, executor), strict=True):
+                rows.append((value - laplace[leading[rank]], error))
+                advance(len(rows))
+
+    sample(_SPOT_CHECKS)
+    drift = float(np.ptp([correction for correction, _ in rows]))
+    if drift > MAX_DRIFT:
+        sample(int(_REWEIGHING_WORK / (IMPORTANCE_DRAWS * 200 * len(space.cells))))
     corrections, errors = np.transpose(rows)
     sampled, sound, reweighed = leading[: len(rows)], errors <= _MAX_ERROR, 0.0
     if drift > MAX_DRIFT and sound.any():

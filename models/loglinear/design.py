@@ -9,6 +9,7 @@ import pandas as pd
 
 from crossbayes.inference.parallel import serial_blas
 from crossbayes.models.base.cells import Cells
+from crossbayes.models.loglinear import kronecker
 from crossbayes.models.loglinear.prior import Span
 from crossbayes.models.loglinear.terms import Block, Coding, Extra, Term, in_order, subterms
 from crossbayes.tables.errors import InputError
@@ -17,6 +18,7 @@ from crossbayes.tables.labels import as_token, join_labels
 MAX_PARAMETERS = 2_048
 MAX_ENTRIES = 30_000_000
 _TOLERANCE = 1e-8
+_SMALL_BASIS = 200_000  # entries, up to which a matrix product is the quicker
 
 
 def check_design_size(cells: int, parameters: int) -> None:
@@ -72,8 +74,51 @@ class Design:
             [group_indicators(self.cells), *columns, *(extra.columns for extra in self.extras)]
         )
 
+    @property
+    def _width(self) -> int:
+        return int(self._starts[-1]) + sum(extra.columns.shape[1] for extra in self.extras)
+
+    @functools.cached_property
+    def plan(self) -> np.ndarray | None:
+        """The basis as part of a Kronecker product, which it is for free terms on a full table."""
+        cells, terms = self.cells, [block.terms[0] for block in self.blocks]
+        free = self.blocks == list(map(Block.free, terms)) and not self.extras
+        full = cells.table.admissible.all() and min(cells.table.shape) > 1 and not cells.given
+        return kronecker.plan_of(cells.table.shape, terms) if free and full else None
+
+    @functools.cached_property
+    def grid_cells(self) -> np.ndarray:
+        """Where each cell lies in the plan's grid, whose levels are in the order of their contrasts."""
+        return np.ravel_multi_index(np.ix_(*self.coding.ranks), self.cells.table.shape).ravel()
+
+    @functools.cached_property
+    def _lengths(self) -> np.ndarray:
+        """The root mean square of each of a plan's columns in the matrix."""
+        assert self.plan is not None
+        shape = self.cells.table.shape
+        contrasts = np.unravel_index(self.plan[1 + len(shape) :], shape)
+        return np.prod(
+            [np.where(k, np.sqrt(k * (k + 1) / n), 1) for k, n in zip(contrasts, shape, strict=True)], axis=0
+        )
+
+    @property
+    def size(self) -> int:
+        """The number of basis vectors."""
+        return self.basis.shape[1] if self.plan is None else self._width - 1
+
+    def log_weights(self, beta: np.ndarray) -> np.ndarray:
+        """Multiply the basis by each row of coefficients."""
+        if self.plan is None or len(self.cells) * self.size < _SMALL_BASIS:
+            return beta @ self.basis.T
+        rows = np.ascontiguousarray(beta, dtype=float)
+        return np.array(
+            [kronecker.log_weights(row, self.plan, len(self.cells))[self.grid_cells] for row in rows]
+        )
+
     @functools.cached_property
     def _orthonormal(self) -> tuple[np.ndarray, list[int]]:
+        if self.plan is not None:
+            return self.matrix[:, 1:] / self._lengths, list(range(1, self._width))
         with serial_blas():
             basis, kept = independent_basis(self.matrix)
         groups = len(self.cells.members)
@@ -95,7 +140,8 @@ class Design:
         owners += [
             (extra.name, extra.order, len(extra.axes)) for extra in self.extras for _ in extra.columns.T
         ]
-        kept = [owners[column - len(self.cells.members)] for column in self._orthonormal[1]]
+        groups = len(self.cells.members)
+        kept = [owners[column - groups] for column in self._orthonormal[1]] if self.plan is None else owners
         return [Span(*owner, len(list(run))) for owner, run in itertools.groupby(kept)]
 
     def term_name(self, term: Term) -> str:
@@ -105,7 +151,7 @@ class Design:
     def term_map(self, term: Term, levels: list[range]) -> np.ndarray:
         """Give the rows that turn the matrix's coefficients into a term's values on a grid of levels."""
         codes = np.array(list(itertools.product(*levels))).T
-        rows = np.zeros((codes.shape[1], self.matrix.shape[1]))
+        rows = np.zeros((codes.shape[1], self._width))
         for block, start, stop in zip(self.blocks, self._starts, self._starts[1:], strict=False):
             if term in block.terms:
                 rows[:, start:stop] = self.coding.term_rows(block, term, codes)
@@ -129,7 +175,7 @@ class Design:
 
         A two-level variable shows its first level only, since the other is the negative.
         """
-        labels, rows = list(self.cells.table.levels.values()), [np.empty((0, self.matrix.shape[1]))]
+        labels, rows = list(self.cells.table.levels.values()), [np.empty((0, self._width))]
         named: list[tuple[str, str]] = []
         for term in self.terms:
             shown = [range(len(labels[axis]) if len(labels[axis]) > 2 else 1) for axis in term]
@@ -141,7 +187,7 @@ class Design:
                         join_labels(labels[a][i] for a, i in zip(term, codes, strict=True)),
                     )
                 )
-        coefficients = np.eye(self.matrix.shape[1])[self._starts[-1] :]
+        coefficients = np.eye(self._width)[self._starts[-1] :]
         for extra in self.extras:
             own, coefficients = np.split(coefficients, [extra.columns.shape[1]])
             rows.append(extra.rows @ own)
@@ -167,6 +213,8 @@ class Design:
 
     def from_basis(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Express functions of the coefficients through the basis, and say which are determined."""
+        if self.plan is not None:
+            return rows[:, 1:] / self._lengths, np.ones(len(rows), dtype=bool)
         left, inside, estimable = self.from_log_means(rows, slice(None))
         return inside @ (left.T @ self.basis), estimable
 

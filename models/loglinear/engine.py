@@ -60,7 +60,7 @@ class LogLinearEngine(KernelEngine):
 
     @property
     def size(self) -> int:
-        return self.design.basis.shape[1]
+        return self.design.size
 
     @property
     def dims(self) -> Mapping[str, tuple[str, ...]]:
@@ -76,9 +76,15 @@ class LogLinearEngine(KernelEngine):
             "group": self.cells.group_labels,
         }
 
+    @property
+    def cost(self) -> float:
+        """Roughly the operations in one gradient."""
+        stored = self.design.plan is None or self.cells.partial is not None
+        return 4 * self.size * (stored * len(self.cells) + self.size) + 200 * len(self.cells)
+
     def whitening(self) -> Whitening:
         """Give the kernel's coordinates."""
-        return Whitening(self.design.basis, self.cells, self.scales)
+        return Whitening(self.design, self.cells, self.scales)
 
     def defaults(self, sampler: str) -> tuple[int, int, float]:
         if not self.size:
@@ -143,7 +149,7 @@ class LogLinearEngine(KernelEngine):
         return _log_normal(top, 1).sum(axis=1)
 
     def probabilities(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
-        return self.cells.softmax(draws["beta"] @ self.design.basis.T)
+        return self.cells.softmax(self.design.log_weights(draws["beta"]))
 
     def evidence(self, method: str, sampler: str, run: Run, executor: Pool) -> Evidence:
         cells = self.cells
@@ -152,5 +158,6 @@ class LogLinearEngine(KernelEngine):
             return Evidence(float(value), 0.0, "exact")
         if sampler == "pymc":
             return super().evidence(method, sampler, run, executor)
-        cost = 4 * self.size * (len(cells) + self.size) + 200 * len(cells)
-        return log_normaliser(self.whitening().density(), cost, method, run.seed, executor, run.progressbar)
+        return log_normaliser(
+            self.whitening().density(), self.cost, method, run.seed, executor, run.progressbar
+        )

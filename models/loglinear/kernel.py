@@ -9,11 +9,21 @@ import numpy as np
 from crossbayes.inference.native.dot import dot
 from crossbayes.inference.native.kernel import compiled, integers, reals
 from crossbayes.models.base.cells import Cells
+from crossbayes.models.loglinear.kronecker import log_weights, transform
+
+
+@compiled
+def project(columns: np.ndarray, plan: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    """Multiply the basis' transpose by one value a cell, which may be used up."""
+    sums = transform(values, plan, False) if len(plan) else values
+    for j in range(len(out)):
+        out[j] = sums[plan[1 + plan[0] + j]] if len(plan) else dot(columns, j * len(sums), sums, 0, len(sums))
 
 
 @compiled
 def log_posterior(
     columns: np.ndarray,
+    plan: np.ndarray,
     counts: np.ndarray,
     groups: np.ndarray,
     totals: np.ndarray,
@@ -25,23 +35,23 @@ def log_posterior(
 ) -> float:
     """Give the log posterior less the prior's constant, and fill the gradient and the expected counts.
 
-    ``columns`` has one basis vector a row. The next four are those of `data_arrays`.
+    The basis is a Kronecker ``plan``, or else ``columns``, one a row. The next four are from `data_arrays`.
     """
-    size, cells = columns.shape
-    logs, peaks, sums = np.zeros(cells), np.full(len(totals), -np.inf), np.zeros(len(totals))
-    value = 0.0
-    for j in range(size):
+    size, cells = len(beta), len(groups)
+    logs = log_weights(beta, plan, cells) if len(plan) else np.zeros(cells)
+    for j in range(0 if len(plan) else size):
         column, weight = columns[j], beta[j]
-        value -= (weight / scales[j]) ** 2 / 2
         for c in range(cells):
             logs[c] += column[c] * weight
+    peaks, sums = np.full(len(totals), -np.inf), np.zeros(len(totals))
     for c in range(cells):
-        peaks[groups[c]] = max(peaks[groups[c]], logs[c])
+        if logs[c] > peaks[groups[c]]:
+            peaks[groups[c]] = logs[c]
     for c in range(cells):
         logs[c] -= peaks[groups[c]]
         means[c] = np.exp(logs[c])
         sums[groups[c]] += means[c]
-        value += counts[c] * logs[c]
+    value = dot(counts, 0, logs, 0, cells)
     for c in range(cells):
         logs[c] = counts[c]
     for k in range(len(counts) - cells):
@@ -57,24 +67,36 @@ def log_posterior(
     for c in range(cells):
         means[c] *= sums[groups[c]]
         logs[c] -= means[c]
+    project(columns, plan, logs, gradient)
     for j in range(size):
-        gradient[j] = dot(columns, j * cells, logs, 0, cells) - beta[j] / scales[j] ** 2
+        value -= (beta[j] / scales[j]) ** 2 / 2
+        gradient[j] -= beta[j] / scales[j] ** 2
     return value
 
 
-def fixed_density(beta: Any, gradient: Any, context: Any) -> float:
-    """The kernel under a fixed prior. Its arrays: columns, those of `data_arrays`, scales, a constant."""
-    groups, scales = integers(context, 2), reals(context, 5)
-    return reals(context, 6)[0] + log_posterior(
-        reals(context, 0).reshape(len(scales), len(groups)),
-        reals(context, 1),
+@compiled
+def _at(context: Any, scales: np.ndarray, beta: np.ndarray, gradient: np.ndarray) -> float:
+    """Give `log_posterior` for a kernel whose first six arrays are the basis and the data."""
+    flat, groups = reals(context, 0), integers(context, 3)
+    return log_posterior(
+        flat.reshape(len(flat) // len(groups), len(groups)),
+        integers(context, 1),
+        reals(context, 2),
         groups,
-        reals(context, 3),
-        integers(context, 4),
+        reals(context, 4),
+        integers(context, 5),
         scales,
-        numba.carray(beta, len(scales)),
-        numba.carray(gradient, len(scales)),
+        beta,
+        gradient,
         np.empty(len(groups)),
+    )
+
+
+def fixed_density(beta: Any, gradient: Any, context: Any) -> float:
+    """The kernel under a fixed prior. Its further arrays are the scales and a constant."""
+    scales = reals(context, 6)
+    return reals(context, 7)[0] + _at(
+        context, scales, numba.carray(beta, len(scales)), numba.carray(gradient, len(scales))
     )
 
 
@@ -100,29 +122,27 @@ def unwhiten(
 
 def adaptive_density(x: Any, gradient: Any, context: Any) -> float:
     """The kernel under the adaptive prior, in whitened coefficients and then standardised log sizes."""
-    groups, medians, owners = integers(context, 2), reals(context, 5), integers(context, 6)
-    coupling, size, learned = reals(context, 7), len(medians), owners.max() + 1
-    point, work = numba.carray(x, size + learned), np.empty((4, size))
-    unwhiten(point, medians, owners, coupling, reals(context, 8), reals(context, 9), work)
-    beta, scales, totals, slope = work[0], work[1], work[2], work[3]
-    value = log_posterior(
-        reals(context, 0).reshape(size, len(groups)),
-        reals(context, 1),
-        groups,
-        reals(context, 3),
-        integers(context, 4),
-        scales,
-        beta,
-        slope,
-        np.empty(len(groups)),
-    )
+    medians, owners, coupling = reals(context, 6), integers(context, 7), reals(context, 8)
+    rotation, firsts, ends = reals(context, 11), integers(context, 12), integers(context, 13)
+    size, learned = len(medians), owners.max() + 1
+    point, work = numba.carray(x, size + learned), np.empty((6, size))
+    unwhiten(point, medians, owners, coupling, reals(context, 9), reals(context, 10), work)
+    beta, scales, totals, slope, turned, pull = work[0], work[1], work[2], work[3], work[4], work[5]
+    for i in range(size):
+        turned[i], slope[i] = dot(rotation, i * size + firsts[i], beta, firsts[i], ends[i] - firsts[i]), 0.0
+    value = _at(context, scales, turned, pull)
+    for i in range(size):
+        row, own = rotation[i * size + firsts[i] : i * size + ends[i]], slope[firsts[i] : ends[i]]
+        for k in range(len(row)):
+            own[k] += row[k] * pull[i]
     for k in range(size, size + learned):
         value -= point[k] ** 2 / 2
         gradient[k] = -point[k]
     for i in range(size):
         root, adjoint = math.sqrt(totals[i]), slope[i] / totals[i]
-        for k in range(i + 1, size):
-            slope[k] -= coupling[i * size + k] * adjoint
+        row, later = coupling[i * size + i + 1 : (i + 1) * size], slope[i + 1 :]
+        for k in range(len(row)):
+            later[k] -= row[k] * adjoint
         value -= math.log(scales[i] * root)
         gradient[i] = adjoint * root
         if owners[i] >= 0:

@@ -6,10 +6,12 @@ import numpy as np
 
 from crossbayes.inference.native.dot import dot
 from crossbayes.inference.native.kernel import compiled
-from crossbayes.models.loglinear.kernel import log_posterior
+from crossbayes.models.loglinear.kernel import log_posterior, project
+from crossbayes.models.loglinear.kronecker import information
 
 _MAX_NEWTON_STEPS = 200
 _MAX_ROUNDS = 30
+_NEAR_ENOUGH = 1e-3  # in log posterior, for one of a walk's many graphs
 _SETTLED = 0.1  # in a term's log size
 _LOWEST, _HIGHEST = -5.0, 9.0  # log sizes worth summing over, in prior standard deviations
 
@@ -41,20 +43,14 @@ def _information_lost(
 
 
 @compiled
-def _cholesky_of_curvature(
-    columns: np.ndarray,
-    means: np.ndarray,
-    groups: np.ndarray,
-    totals: np.ndarray,
-    scales: np.ndarray,
-    lower: np.ndarray,
-    share: float,
-    lost: np.ndarray,
-) -> bool:
-    """Factorise the information less a ``share`` of that ``lost``. Say whether it was positive definite."""
+def _information(
+    columns: np.ndarray, means: np.ndarray, groups: np.ndarray, totals: np.ndarray, lower: np.ndarray
+) -> None:
+    """Fill a lower triangle with the columns' covariance within the groups, over all their cases."""
     size, cells = columns.shape
-    centred, averages = np.empty((size, cells)), np.empty(len(totals))
-    roots = np.sqrt(means)
+    centred, averages, roots = np.empty((size, cells)), np.empty(len(totals)), np.empty(cells)
+    for c in range(cells):
+        roots[c] = math.sqrt(means[c])
     for j in range(size):
         column, row = columns[j], centred[j]
         if len(totals) == 1:
@@ -62,25 +58,41 @@ def _cholesky_of_curvature(
             for c in range(cells):
                 row[c] = roots[c] * (column[c] - average)
         else:
-            averages[:] = 0
+            for g in range(len(totals)):
+                averages[g] = 0
             for c in range(cells):
-                averages[groups[c]] += means[c] * column[c] / max(totals[groups[c]], 1)
+                averages[groups[c]] += means[c] * column[c] / max(totals[groups[c]], 1e-300)
             for c in range(cells):
                 row[c] = roots[c] * (column[c] - averages[groups[c]])
         for k in range(j + 1):
-            total = dot(centred, j * cells, centred, k * cells, cells)
-            total -= dot(lower, j * size, lower, k * size, k)
-            if share:
-                total -= share * lost[j, k]
-                if k == j and total < -0.9 / scales[j] ** 2:
-                    return False
-            lower[j, k] = total / lower[k, k] if k < j else np.sqrt(max(total, 0) + 1 / scales[j] ** 2)
+            lower[j, k] = dot(centred, j * cells, centred, k * cells, cells)
+
+
+@compiled
+def _factorise(
+    full: np.ndarray, share: float, lost: np.ndarray, scales: np.ndarray, lower: np.ndarray
+) -> bool:
+    """Factorise the prior's precision plus ``full`` less a ``share`` of ``lost``, if that is positive."""
+    size = len(scales)
+    # By columns, so that the dot products do not wait for one another.
+    for k in range(size):
+        for j in range(k, size):
+            total = (
+                full[j, k] - dot(lower, j * size, lower, k * size, k) - (share * lost[j, k] if share else 0.0)
+            )
+            if j > k:
+                lower[j, k] = total / lower[k, k]
+            elif share and total < -0.9 / scales[k] ** 2:
+                return False
+            else:
+                lower[k, k] = np.sqrt(max(total, 0) + 1 / scales[k] ** 2)
     return True
 
 
 @compiled
 def _first_step(
     columns: np.ndarray,
+    plan: np.ndarray,
     counts: np.ndarray,
     groups: np.ndarray,
     totals: np.ndarray,
@@ -88,7 +100,7 @@ def _first_step(
     gradient: np.ndarray,
 ) -> np.ndarray:
     """Set up weighted least squares on the log counts. Give each group's weight."""
-    size, cells = columns.shape
+    cells = len(groups)
     centres, weights, start = np.zeros(len(totals)), np.zeros(len(totals)), np.empty(cells)
     for c in range(cells):
         means[c] = counts[c] + 0.5
@@ -97,14 +109,14 @@ def _first_step(
         weights[groups[c]] += means[c]
     for c in range(cells):
         start[c] = means[c] * (start[c] - centres[groups[c]] / weights[groups[c]])
-    for j in range(size):
-        gradient[j] = dot(columns, j * cells, start, 0, cells)
+    project(columns, plan, start, gradient)
     return weights
 
 
 @compiled
 def _climb(
     columns: np.ndarray,
+    plan: np.ndarray,
     counts: np.ndarray,
     groups: np.ndarray,
     totals: np.ndarray,
@@ -112,27 +124,31 @@ def _climb(
     scales: np.ndarray,
     beta: np.ndarray,
     means: np.ndarray,
+    gradient: np.ndarray,
+    full: np.ndarray,
     lower: np.ndarray,
-    afresh: bool,
+    value: float,
     tolerance: float,
-) -> float:
-    """Move ``beta`` to the mode by Newton's method, and give Laplace's log evidence at these scales."""
-    size = len(beta)
-    trial, gradient, step = np.zeros(size), np.zeros(size), np.zeros(size)
-    value, weights, gain = -np.inf, totals, 0.0
-    partial = len(counts) > len(groups)
+) -> tuple[float, float]:
+    """Move ``beta`` to the mode by Newton's method. Give the log posterior, and Laplace's log evidence.
+
+    ``value``, ``gradient`` and ``means`` are those at the start. A value of −∞ starts from the log counts.
+    """
+    size, afresh, partial = len(beta), value == -np.inf, len(counts) > len(groups)
+    trial, step, gain = np.zeros(size), np.zeros(size), 0.0
+    weights = _first_step(columns, plan, counts, groups, totals, means, gradient) if afresh else totals
     lost = np.empty((size, size) if partial else (0, 0))
-    if afresh:
-        weights = _first_step(columns, counts, groups, totals, means, gradient)
-    else:
-        value = log_posterior(columns, counts, groups, totals, patterns, scales, beta, gradient, means)
     for iteration in range(_MAX_NEWTON_STEPS):
         first = afresh and iteration == 0
-        share, sums = 1.0 if partial and not first else 0.0, weights if first else totals
+        if len(plan):
+            information(means, plan, full)
+        else:
+            _information(columns, means, groups, weights if first else totals, full)
+        share = 1.0 if partial and not first else 0.0
         if share:
             _information_lost(columns, counts, patterns, means, lost)
         # Away from the mode, partial answers can bend the wrong way; the steps then lean towards EM's.
-        while not _cholesky_of_curvature(columns, means, groups, sums, scales, lower, share, lost):
+        while not _factorise(full, share, lost, scales, lower):
             share = max(0.0, share - max(0.02, 1 - share))
         gain = 0.0
         for j in range(size):
@@ -142,22 +158,26 @@ def _climb(
             break
         for j in range(size - 1, -1, -1):
             step[j] /= lower[j, j]
+            row, weight = lower[j], step[j]
             for i in range(j):
-                step[i] -= lower[j, i] * step[j]
+                step[i] -= row[i] * weight
         length, slack = 1.0, 0.0 if first else 1e-12 * abs(value)
         for _ in range(60):
             for j in range(size):
                 trial[j] = beta[j] + length * step[j]
-            tried = log_posterior(columns, counts, groups, totals, patterns, scales, trial, gradient, means)
+            tried = log_posterior(
+                columns, plan, counts, groups, totals, patterns, scales, trial, gradient, means
+            )
             if tried >= value - slack:
                 break
             length /= 2
         value = tried
         for j in range(size):
             beta[j] = trial[j]
+    evidence = value + gain
     for j in range(size):
-        value -= math.log(scales[j] * lower[j, j])
-    return value + gain
+        evidence -= math.log(scales[j] * lower[j, j])
+    return value, evidence
 
 
 @compiled
@@ -228,6 +248,7 @@ def _sum_over_sizes(
 @compiled
 def find_mode(
     columns: np.ndarray,
+    plan: np.ndarray,
     counts: np.ndarray,
     groups: np.ndarray,
     totals: np.ndarray,
@@ -235,24 +256,46 @@ def find_mode(
     medians: np.ndarray,
     owners: np.ndarray,
     means: np.ndarray,
+    near: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
     """Give the mode, the curvature's Cholesky factor, the scales, their logs' spread, and the log evidence.
 
     ``medians`` and ``owners`` are those of `Scales`, and ``means`` is filled with the expected counts.
+    ``near`` is empty, or has the coefficients and the scales to start from.
     Each learned size is summed out in turn, with the others at their posterior means on the log scale.
     """
-    size = len(columns)
-    beta, lower, spreads = np.zeros(size), np.zeros((size, size)), np.zeros(size)
-    scales, proposed, tolerance, value = np.empty(size), np.empty(size), 1e-8, 0.0
+    size = len(medians)
+    beta, gradient, spreads = np.zeros(size), np.zeros(size), np.zeros(size)
+    full, lower = np.empty((size, size)), np.zeros((size, size))
+    scales, proposed, tolerance, value, height = np.empty(size), np.empty(size), 1e-8, 0.0, -np.inf
     for j in range(size):
-        proposed[j] = medians[j]
+        beta[j], proposed[j] = (near[0, j], near[1, j]) if near.size else (0.0, medians[j])
+        scales[j] = proposed[j]
         if owners[j] >= 0:
             tolerance = 1e-4
-    for rounds in range(_MAX_ROUNDS):
+    if near.size:
+        tolerance = _NEAR_ENOUGH
+        height = log_posterior(columns, plan, counts, groups, totals, patterns, scales, beta, gradient, means)
+    for _ in range(_MAX_ROUNDS):
         for j in range(size):
+            tighter = 1 / proposed[j] ** 2 - 1 / scales[j] ** 2
+            height, gradient[j] = height - tighter * beta[j] ** 2 / 2, gradient[j] - tighter * beta[j]
             scales[j] = proposed[j]
-        value = _climb(
-            columns, counts, groups, totals, patterns, scales, beta, means, lower, rounds == 0, tolerance
+        height, value = _climb(
+            columns,
+            plan,
+            counts,
+            groups,
+            totals,
+            patterns,
+            scales,
+            beta,
+            means,
+            gradient,
+            full,
+            lower,
+            height,
+            tolerance,
         )
         start, change = 0, 0.0
         for stop in range(1, size + 1):

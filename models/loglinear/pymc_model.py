@@ -45,7 +45,7 @@ def _coefficients(design: Design, cells: Cells, scales: Scales) -> Any:
         return pm.Normal("beta", 0, scales.medians, dims="basis")
     size = pm.LogNormal("term_size", np.log(scales.median_sizes), 1, dims="interaction")
     stretch = pt.concatenate([size / scales.median_sizes, [1.0]])[scales.owners]
-    transform = _Whitened(Whitening(design.basis, cells, scales))
+    transform = _Whitened(Whitening(design, cells, scales))
     return pm.Normal("beta", 0, scales.medians * stretch, dims="basis", default_transform=transform)
 
 

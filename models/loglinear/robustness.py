@@ -12,17 +12,16 @@ from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.space import ABSENT, BLACK, Graph, GraphSpace
 from crossbayes.models.loglinear.terms import Block
 from crossbayes.models.loglinear.weighing import Found
-from crossbayes.tables.errors import InputError
 
 _MAX_RESCORED = 512
-_RESCORING_BUDGET = 2e9  # models × cells × parameters²
+_RESCORING_BUDGET = 2e9
 _FIT_DRAWS = 400
 
 
 def _rescored(space: GraphSpace, found: Found) -> list[Graph]:
     """List the leading graphs, and those one edge from the best, which another prior may prefer."""
     order = np.argsort(-found.probabilities, kind="stable")[:_MAX_RESCORED]
-    work = np.cumsum(len(space.cells) * found.scores[order, 1] ** 2)
+    work = np.cumsum(space.work(found.scores[order, 1]))
     graphs = [tuple(g) for g in found.graphs[order[: 1 + np.searchsorted(work, _RESCORING_BUDGET)]].tolist()]
     for edge, state in enumerate(graphs[0]):
         neighbour = space.plainest(space.with_state(graphs[0], edge, BLACK if state == ABSENT else ABSENT))[0]
@@ -32,12 +31,7 @@ def _rescored(space: GraphSpace, found: Found) -> list[Graph]:
 
 
 def _edge_probabilities(space: GraphSpace, graphs: list[Graph]) -> np.ndarray:
-    logs = np.full(len(graphs), -np.inf)
-    for k, graph in enumerate(graphs):
-        try:
-            logs[k] = space.score([graph])[0][0, 0]
-        except InputError:  # past the limit on a model's size
-            continue
+    logs = np.array([space.score([graph])[0][0, 0] for graph in graphs])
     states = np.array(graphs)
     return softmax(logs + space.log_priors(states)) @ (states != ABSENT)
 

@@ -22,10 +22,12 @@ from crossbayes.tables.errors import InputError, one_of, whole_number
 from crossbayes.tables.kinds import Homologous, Names, TableLike
 from crossbayes.tables.table import homologous_groups
 
-MAX_CELLS = 16_384
+MAX_CELLS = 65_536
 MAX_EXHAUSTIVE = 3_000_000
 _ROUTINE_EXHAUSTIVE = 2e10  # graphs × cells × parameters² that take about a minute
 _KEPT_MODELS = 1_000
+_MAX_AVERAGED = 20_000
+_AVERAGING_WORK = 4e9
 _GRAPH_PRIORS = {
     "edges": "each edge has probability one half, which its colourings share",
     "models": "every distinct model is equally likely",
@@ -114,7 +116,7 @@ class GraphSearch(Specification):
             found, steps = weigh_by_walks(space, max_steps, seed, executor, progressbar)
             settings["max_steps"] = max_steps
         with serial_blas():
-            found, spot_check = corrected(space, found, seed, progressbar)
+            found, spot_check = corrected(space, found, seed, executor, progressbar)
             best = np.argsort(-found.scores[:, 0] - space.log_priors(found.graphs), kind="stable")
             groups = {
                 "search": self._dataset(space, found, best[:_KEPT_MODELS], steps),
@@ -130,10 +132,21 @@ class GraphSearch(Specification):
     def _dataset(self, space: GraphSpace, found: Found, best: np.ndarray, steps: int) -> xr.Dataset:
         cells, graphs, weights = self.cells, found.graphs, found.probabilities
         likeliest = np.argsort(-weights, kind="stable")
-        averaged = likeliest[: min(20_000, np.searchsorted(weights[likeliest].cumsum(), 0.9999) + 1)]
+        averaged = likeliest[: np.searchsorted(weights[likeliest].cumsum(), 0.9999) + 1]
+        affordable = min(
+            _MAX_AVERAGED, int(_AVERAGING_WORK / space.work(found.scores[averaged, 1]).mean()) + 1
+        )
+        if len(averaged) > affordable:  # an even spread of the posterior stands in for all of it
+            shares = np.linspace(0, weights[averaged].sum(), affordable + 2)[1:-1]
+            averaged, repeats = np.unique(
+                averaged[np.searchsorted(weights[averaged].cumsum(), shares)], return_counts=True
+            )
+        else:
+            repeats = weights[averaged]
         expected = np.zeros(len(cells))
-        for part in np.array_split(averaged, -(-len(averaged) // 200)):
-            expected += space.score(list(map(tuple, graphs[part].tolist())), weights[part])[1]
+        for part in np.array_split(np.arange(len(averaged)), -(-len(averaged) // 200)):
+            chosen = list(map(tuple, graphs[averaged[part]].tolist()))
+            expected += space.score(chosen, repeats[part].astype(float))[1]
         same_colour = np.zeros((len(space.pairs),) * 2)
         for edge in np.flatnonzero((graphs > BLACK).any(axis=0)):
             same_colour[edge] = (weights * (graphs[:, edge] > BLACK)) @ (graphs == graphs[:, [edge]])

@@ -12,12 +12,21 @@ import numpy as np
 from crossbayes.inference.native.dot import dot
 from crossbayes.inference.native.kernel import compiled
 from crossbayes.models.base.cells import Cells
-from crossbayes.models.loglinear.design import check_design_size, group_indicators, independent_basis
+from crossbayes.models.loglinear.cliques import score_black
+from crossbayes.models.loglinear.design import (
+    MAX_ENTRIES,
+    MAX_PARAMETERS,
+    check_design_size,
+    group_indicators,
+    independent_basis,
+)
 from crossbayes.models.loglinear.graph import complete_sets, graph_blocks
 from crossbayes.models.loglinear.kernel import data_arrays
+from crossbayes.models.loglinear.kronecker import plan_of, transform
 from crossbayes.models.loglinear.laplace import find_mode
 from crossbayes.models.loglinear.prior import Prior
 from crossbayes.models.loglinear.terms import Block, Coding, in_order
+from crossbayes.tables.errors import InputError
 
 Graph = tuple[int, ...]
 """The state of each free edge: absent, black, or a colour, numbered from the first edge that has it."""
@@ -89,7 +98,18 @@ def _score(
                 columns[j, c] = library[chosen[j], c]
         rank = len(chosen) if orthogonal else _orthonormalise(columns, chosen)
         medians, owners = _scales(chosen[:rank], terms, wholes)
-        out[m, 0] = find_mode(columns[:rank], counts, groups, totals, patterns, medians, owners, means)[-1]
+        out[m, 0] = find_mode(
+            columns[:rank],
+            picks[:0],
+            counts,
+            groups,
+            totals,
+            patterns,
+            medians,
+            owners,
+            means,
+            np.empty((2, 0)),
+        )[-1]
         out[m, 1] = rank
         for j in range(rank):
             out[m, 2] += dot(columns, j * cells, probe, 0, cells) ** 2 / cells
@@ -125,7 +145,19 @@ class GraphSpace:
         self._intercepts = independent_basis(group_indicators(cells))[0]
         # Two graphs give one model when their spaces hold the same share of a random vector.
         self._probe = np.random.default_rng(0).standard_normal(len(cells))
-        self._library, self._used = np.empty((64, len(cells))), 0
+        self._black: tuple[Any, ...] | None = None
+        if self._orthogonal and min(table.shape) > 1 and cells.partial is None:
+            wholes = [prior.whole_scale(order, 1) for order in range(self.size + 1)]
+            self._black = (
+                np.array(table.shape),
+                np.array(self.pairs),
+                np.array(wholes, dtype=float),
+                prior.adaptive,
+                min(MAX_PARAMETERS - 1, MAX_ENTRIES // len(cells) - 1, len(cells)),
+                transform(self._probe.copy(), plan_of(table.shape, []), False),
+                *self._data,
+            )
+        self._library, self._used = np.empty((0, len(cells))), 0
         self._rows: dict[Any, list[int]] = {}
         # For each row: its term if that learns a size, else -1; and the term's `Prior.whole_scale`.
         self._terms, self._wholes = np.empty(0, dtype=np.int64), np.empty(0)
@@ -240,9 +272,39 @@ class GraphSpace:
                 ends.append(len(picks))
             return self._library, self._terms, self._wholes, np.array(picks, dtype=np.int64), np.array(ends)
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether every graph is scored with no model matrix, and so with hardly any Python."""
+        return self._black is not None and set(self.families) == {None}
+
+    def work(self, parameters: np.ndarray) -> np.ndarray:
+        """Count, roughly, the operations that scoring models of some sizes takes."""
+        per_cell = 400 if self._black is not None else 400 + 3 * parameters**2
+        return per_cell * len(self.cells) + 2 * parameters**3 + 400 * parameters**2
+
     def score(
-        self, graphs: Sequence[Graph], weights: np.ndarray | None = None
+        self, graphs: Sequence[Graph], weights: np.ndarray | None = None, near: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Give each graph's log evidence, parameters and fingerprint, and the weighted expected counts."""
+        """Give each graph's log evidence, parameters and fingerprint, and the weighted expected counts.
+
+        A model past the limit on size has no evidence. ``near`` is as for `score_black`.
+        """
         weights = np.zeros(len(graphs)) if weights is None else weights
-        return _score(*self._columns(graphs), self._orthogonal, self._probe, *self._data, weights)
+        states = np.array(graphs, dtype=np.int64)
+        black = (states <= BLACK).all(axis=1) & (self._black is not None)
+        scores, expected = np.zeros((len(graphs), 3)), np.zeros(len(self.cells))
+        if self._black is not None and black.any():
+            near = np.empty((2, 0)) if near is None else near
+            scores[black], expected = score_black(*self._black, states[black], weights[black], near)
+        if len(others := np.flatnonzero(~black)):
+            try:
+                columns = self._columns([graphs[k] for k in others])
+            except InputError:
+                if len(graphs) > 1:
+                    raise
+                return np.array([[-np.inf, 0, 0]]), expected
+            scores[others], more = _score(
+                *columns, self._orthogonal, self._probe, *self._data, weights[others]
+            )
+            expected += more
+        return scores, expected

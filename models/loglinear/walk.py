@@ -8,7 +8,8 @@ import numpy as np
 
 from crossbayes.inference.seeds import stream
 from crossbayes.models.loglinear.space import ABSENT, BLACK, Graph, GraphSpace
-from crossbayes.tables.errors import InputError
+
+_EXCHANGES = 0.3  # the share of steps; they pass between two edges that stand in for one another
 
 
 @dataclass
@@ -28,32 +29,60 @@ def starting_graph(space: GraphSpace, seed: int, chain: int) -> Graph:
     )
 
 
-def walk_leg(space: GraphSpace, walk: Walk, steps: int, seed: int) -> Walk:
-    """Go on for some steps. The result holds only the newly scored graphs."""
+def _proposal(space: GraphSpace, graph: Graph, edge: int, other: int, pick: float) -> Graph:
+    """Change an edge's state, or exchange it with a neighbour's. Either move is as likely as its reverse."""
+    if other != edge:
+        swapped = list(graph)
+        swapped[edge], swapped[other] = graph[other], graph[edge]
+        return tuple(swapped)
+    others = [
+        g for state in space.choices(graph, edge) if (g := space.with_state(graph, edge, state)) != graph
+    ]
+    return others[int(pick * len(others))]
+
+
+def _moves(
+    space: GraphSpace, attention: np.ndarray, steps: int, rng: np.random.Generator
+) -> tuple[list[int], list[int]]:
+    """Draw each step's edge, and an edge beside it to exchange with, or else the same one."""
+    edges = rng.choice(len(attention), steps, p=attention / attention.sum())
+    pairs, plain = np.array(space.pairs), np.array([family is None for family in space.families])
+    beside = (pairs[:, None, :, None] == pairs[None, :, None, :]).any(axis=(2, 3)) & plain & plain[:, None]
+    chances = np.where(beside | np.eye(len(pairs), dtype=bool), attention, 0).cumsum(axis=1)[edges]
+    others = (chances < rng.random((steps, 1)) * chances[:, -1:]).sum(axis=1)
+    return edges.tolist(), np.where(rng.random(steps) < _EXCHANGES, others, edges).tolist()
+
+
+def walk_leg(space: GraphSpace, walk: Walk, steps: int, seed: int, attention: np.ndarray) -> Walk:
+    """Go on for some steps, trying edges as often as ``attention`` says. The result has the new scores."""
     fresh: dict[Graph, tuple[float, ...]] = {}
+    rng, graph, visits = stream(seed), walk.graph, Counter[Graph]()
+    # Each climb starts from the mode of the graph last taken, which is one edge away.
+    near, tried = np.zeros((2, 2, len(space.cells) * space.is_quick))
 
     def log_weight(graph: Graph) -> tuple[Graph, float]:
-        plain, copies = space.plainest(graph)
+        plain, copies = (graph, 1) if space.is_quick else space.plainest(graph)
         found = walk.scores.get(plain) or fresh.get(plain)
+        tried[:] = near
         if found is None:
-            try:
-                found = fresh[plain] = tuple(space.score([plain])[0][0].tolist())
-            except InputError:  # past the limit on a model's size
+            found = tuple(space.score([plain], None, tried)[0][0].tolist())
+            if found[0] == -math.inf:
                 return plain, -math.inf
+            fresh[plain] = found
+        if space.is_quick:
+            return plain, found[0]
         # Graphs that give one model share its weight, so that it counts once.
         return plain, found[0] + space.log_priors(np.array([plain]))[0] - math.log(copies)
 
-    rng, graph, visits = stream(seed), walk.graph, Counter[Graph]()
+    if space.is_quick:
+        space.score([graph], None, near)
     plain, weight = log_weight(graph)
-    edges, picks, bars = rng.integers(len(graph), size=steps), rng.random(steps), -rng.exponential(size=steps)
-    for edge, pick, bar in zip(edges.tolist(), picks.tolist(), bars.tolist(), strict=True):
-        # The states open to an edge do not depend on its own, so the proposal is symmetric.
-        others = [
-            g for state in space.choices(graph, edge) if (g := space.with_state(graph, edge, state)) != graph
-        ]
-        proposal = others[int(pick * len(others))]
-        new_plain, new_weight = log_weight(proposal)
-        if new_weight - weight > bar or weight == -math.inf:
-            graph, plain, weight = proposal, new_plain, new_weight
+    picks, bars = rng.random(steps).tolist(), (-rng.exponential(size=steps)).tolist()
+    for edge, other, pick, bar in zip(*_moves(space, attention, steps, rng), picks, bars, strict=True):
+        if (proposal := _proposal(space, graph, edge, other, pick)) != graph:
+            new_plain, new_weight = log_weight(proposal)
+            if new_weight - weight > bar or weight == -math.inf:
+                graph, plain, weight = proposal, new_plain, new_weight
+                near[:] = tried
         visits[plain] += weight > -math.inf
     return Walk(graph, fresh, +visits)

@@ -1,6 +1,7 @@
 """Posterior probabilities of models, by scoring every graph or by walking among them."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +18,11 @@ from crossbayes.models.loglinear.walk import Walk, starting_graph, walk_leg
 
 MAX_EDGE_ERROR = 0.03
 _CHAINS = 8
-_FIRST_STEPS = 1_000
+_LEG_STEPS = 1_000
+_THREADED_CELLS = 512
+_LEAST_ATTENTION = 0.04
+_ROUTINE_WORK = 4e10  # past this, the walks are content with passing their check
+_BUDGET = 2.5e12  # operations: about five minutes on two cores
 
 
 @dataclass(frozen=True)
@@ -85,30 +90,51 @@ def _estimate(
     return Found(states[kept], scores[kept], estimates.mean(axis=0), errors, float(coverage.mean()))
 
 
+def _pooled(legs: Sequence[list[Counter[Graph]]]) -> list[Counter[Graph]]:
+    visits = [Counter[Graph]() for _ in range(_CHAINS)]
+    for leg in legs:
+        for pooled, own in zip(visits, leg, strict=True):
+            pooled.update(own)
+    return visits
+
+
 def weigh_by_walks(
     space: GraphSpace, max_steps: int, seed: int, executor: Any, progressbar: bool
 ) -> tuple[Found, int]:
-    """Double the walks until their edge probabilities agree. All but the last round is warm-up."""
+    """Lengthen the walks until their edge probabilities agree, or the budget is spent.
+
+    The first third of the steps is warm-up. Edges that are still in doubt are tried more often.
+    """
     positions = [starting_graph(space, seed, chain) for chain in range(_CHAINS)]
     known: dict[Graph, tuple[float, ...]] = {}
-    leg = max(50, min(_FIRST_STEPS, 256 * _FIRST_STEPS // len(space.cells), max_steps // 2))
-    done = 0
-    with progress("Searching graphs", None, progressbar) as advance:
+    legs: list[list[Counter[Graph]]] = []
+    known_before, attention = [0], np.ones(len(space.pairs))
+    length = max(50, min(_LEG_STEPS, 1_024 * _LEG_STEPS // len(space.cells), max_steps // 2))
+    work, due, goal = 0.0, max(2, min(2_000, max_steps) // length), 1.0
+    # Scoring one graph at a time from a matrix is mostly Python, which threads do not speed up.
+    cores = None if space.is_quick and len(space.cells) >= _THREADED_CELLS else 1
+    with progress("Searching graphs", 1, progressbar) as advance:
         while True:
-            goal = max(done + leg, min(max_steps, max(2 * done, min(_FIRST_STEPS, max_steps // 2))))
-            scored_before, visits = len(known), [Counter[Graph]() for _ in positions]
-            while done < goal:
-                tasks = [
-                    (space, Walk(at, known), leg, child_seed(seed, done, k)) for k, at in enumerate(positions)
-                ]
-                # Scoring one graph at a time is mostly Python, which threads do not speed up.
-                for chain, walk in enumerate(list(run_tasks(walk_leg, tasks, executor, cores=1))):
-                    positions[chain] = walk.graph
-                    visits[chain].update(walk.visits)
-                    known |= walk.scores
-                done += leg
-                advance(done, f"({len(known):,} scored)")
-            if scored_before:
-                found = _estimate(space, known, scored_before, visits)
-                if done >= max_steps or found.edge_errors.max() <= MAX_EDGE_ERROR / 2:
-                    return found, done
+            tasks = [
+                (space, Walk(at, known), length, child_seed(seed, len(legs), k), attention)
+                for k, at in enumerate(positions)
+            ]
+            walks = list(run_tasks(walk_leg, tasks, executor, cores))
+            positions = [walk.graph for walk in walks]
+            legs.append([walk.visits for walk in walks])
+            for walk in walks:
+                known |= walk.scores
+                work += space.work(np.array([score[1] for score in walk.scores.values()])).sum()
+            known_before.append(len(known))
+            done, warm_up = len(legs) * length, -(-len(legs) // 3)
+            advance(max(work / _BUDGET, done / max_steps / goal), f"({len(known):,} scored)")
+            spent = len(legs) > 1 and (done >= max_steps or work >= _BUDGET)
+            if len(legs) < due and not spent:
+                continue
+            found = _estimate(space, known, known_before[warm_up], _pooled(legs[warm_up:]))
+            error, wanted = found.edge_errors.max(), MAX_EDGE_ERROR / (2 if work < _ROUTINE_WORK else 1.2)
+            if spent or error <= wanted:
+                return found, done
+            chances = np.clip(found.probabilities @ (found.graphs != ABSENT), 0, 1)
+            attention = _LEAST_ATTENTION + np.sqrt(chances * (1 - chances))
+            due, goal = math.ceil(1.3 * len(legs)), min(1.0, done * (error / wanted) ** 2 / max_steps)

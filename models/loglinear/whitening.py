@@ -11,7 +11,9 @@ import numpy as np
 
 from crossbayes.inference.native.kernel import DENSITY, Density, Kernel, compiled
 from crossbayes.models.base.cells import Cells
+from crossbayes.models.loglinear.design import Design
 from crossbayes.models.loglinear.kernel import adaptive_density, data_arrays, fixed_density, unwhiten
+from crossbayes.models.loglinear.kronecker import DENSE
 from crossbayes.models.loglinear.laplace import find_mode
 from crossbayes.models.loglinear.prior import Scales
 
@@ -39,11 +41,15 @@ class Whitening:
     t is ``precisions`` plus the prior's precisions, and ``coupling`` is strictly upper triangular.
     """
 
-    def __init__(self, basis: np.ndarray, cells: Cells, scales: Scales) -> None:
-        self._scales, self._data = scales, data_arrays(cells)
-        self._columns = np.ascontiguousarray(basis.T)
+    def __init__(self, design: Design, cells: Cells, scales: Scales) -> None:
+        counts, *rest = data_arrays(cells)
+        if design.plan is None or cells.partial is not None:
+            self._data = [np.ascontiguousarray(design.basis.T), DENSE, counts, *rest]
+        else:
+            self._data = [np.empty((0, 0)), design.plan, counts[np.argsort(design.grid_cells)], *rest]
+        self._scales = scales
         self._mode, self._lower, self._at, self._spreads, _ = find_mode(
-            self._columns, *self._data, scales.medians, scales.owners, np.empty(len(cells))
+            *self._data, scales.medians, scales.owners, np.empty(len(cells)), np.empty((2, 0))
         )
         if scales.names:
             self._factorise()
@@ -68,11 +74,13 @@ class Whitening:
         scales, size = self._scales, len(self._mode)
         if not scales.names:
             constant = -np.log(scales.medians * math.sqrt(2 * math.pi)).sum()
-            kernel = Kernel(fixed_density, DENSITY, [self._columns, *self._data, scales.medians, [constant]])
-            return Density(kernel, self._mode, np.linalg.inv(self._lower).T)
+            kernel = Kernel(fixed_density, DENSITY, [*self._data, scales.medians, [constant]])
+            return Density(kernel, self._mode, np.triu(np.linalg.inv(self._lower).T))
+        turned = self.rotation != 0
+        blocks = [turned.argmax(axis=1), size - turned[:, ::-1].argmax(axis=1)]
         firsts = [np.argmax(scales.owners == term) for term in range(len(scales.names))]
         return Density(
-            Kernel(adaptive_density, DENSITY, [self.rotation.T @ self._columns, *self._data, *self._arrays]),
+            Kernel(adaptive_density, DENSITY, [*self._data, *self._arrays, self.rotation, *blocks]),
             np.r_[np.zeros(size), np.log(self._at / scales.medians)[firsts]],
             np.r_[np.ones(size), self._spreads[firsts]],
         )
