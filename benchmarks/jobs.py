@@ -127,13 +127,13 @@ def linkset_gradient():
     }
 
 
-def search():
+def search(prior_scale):
     import crossbayes as cb
 
     reinis = table("reinis")
     cb.search(reinis.margin(*reinis.variables[:3]), **QUIET)
-    seconds, found = timed(lambda _: cb.search(reinis, prior_scale=1, **QUIET), 3)
-    return {"seconds": seconds, "best": found.summary()["probability"][0]}
+    seconds, found = timed(lambda _: cb.search(reinis, prior_scale=prior_scale, **QUIET), 3)
+    return {"seconds": seconds, "best": found.summary()["probability"][0], "ok": found.diagnose().ok}
 
 
 def counting(name):

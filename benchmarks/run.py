@@ -7,12 +7,15 @@ import evidence
 import size
 import speed
 import surveys
+import waits
 from harness import Unavailable
 
 JOBS = {
     job.__name__: job
     for job in [
         *speed.JOBS,
+        waits.waits,
+        waits.sixteen_items,
         size.large,
         size.growth,
         size.demo,

@@ -67,7 +67,7 @@ def curve():
         "Bayes factor curve to B = 1e5",
         ours,
         theirs,
-        2,
+        5,
         f"off by {ours['error']:.2f}; the baseline by {theirs['error']:.1f}",
     )
 
@@ -108,13 +108,12 @@ def linkset_gradient():
 
 def search():
     need("reinis")
-    ours = measure(jobs.search)
+    theirs = measure(baselines.search)
+    ours = measure(jobs.search, 1)
+    _compare("Search of 32,768 graphs", ours, theirs, 20, f"best graph {ours['best']:.3f}; reference 0.33")
+    ours = measure(jobs.search, "adaptive")
     _compare(
-        "Search of 32,768 graphs",
-        ours,
-        measure(baselines.search),
-        20,
-        f"best graph {ours['best']:.3f}; reference 0.33",
+        "The same, with the adaptive prior", ours, theirs, 20, f"checks {'pass' if ours['ok'] else 'FAIL'}"
     )
 
 

@@ -19,7 +19,7 @@ _SPOT_CHECKS = 5
 _MAX_CORRECTED = 64
 _WITHIN_REACH = 8  # in log evidence: a model further behind the best than this cannot catch up
 _MAX_ERROR = 0.2
-_SAMPLING_WORK = 1e10
+_SAMPLING_WORK = 6e9
 _LEAST_DRAWS = 2_000
 _REWEIGHING_WORK = 3e11
 _MAX_TEMPERED_COST = 150_000
@@ -45,7 +45,11 @@ def _sampled(model: QuasiSymmetric, seed: int, may_temper: bool) -> tuple[float,
     if not engine.size:
         return engine.evidence("importance", "nuts", Run(seed), None).value, 0.0
     draws = int(np.clip(_SAMPLING_WORK / engine.cost, _LEAST_DRAWS, IMPORTANCE_DRAWS))
-    evidence = importance([engine.whitening().density()], np.array([draws / IMPORTANCE_DRAWS]), seed)
+    density, share = engine.whitening().density(), draws / IMPORTANCE_DRAWS
+    evidence = importance([density], np.array([share]), seed)
+    if may_temper and evidence.mcse > _MAX_ERROR / 2 and engine.size > _MAX_TEMPERED_PARAMETERS:
+        # One outsize weight should not pass for a fault of Laplace's method.
+        evidence = importance([density], np.array([3 * share]), child_seed(seed, "again"))
     if (
         may_temper
         and evidence.mcse > _TEMPER_ABOVE

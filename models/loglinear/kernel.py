@@ -7,6 +7,7 @@ import numba
 import numpy as np
 
 from crossbayes.inference.native.dot import dot
+from crossbayes.inference.native.exponential import exponentiate
 from crossbayes.inference.native.kernel import compiled, integers, reals
 from crossbayes.models.base.cells import Cells
 from crossbayes.models.loglinear.kronecker import log_weights, transform
@@ -18,6 +19,37 @@ def project(columns: np.ndarray, plan: np.ndarray, values: np.ndarray, out: np.n
     sums = transform(values, plan, False) if len(plan) else values
     for j in range(len(out)):
         out[j] = sums[plan[1 + plan[0] + j]] if len(plan) else dot(columns, j * len(sums), sums, 0, len(sums))
+
+
+@compiled
+def _normalise(logs: np.ndarray, groups: np.ndarray, totals: np.ndarray, means: np.ndarray) -> None:
+    """Turn log weights into log probabilities within their groups, and fill in the expected counts."""
+    cells = len(logs)
+    if len(totals) == 1:  # the same steps, in loops that vectorise
+        peak = logs[0]
+        for c in range(cells):
+            if logs[c] > peak:
+                peak = logs[c]
+        for c in range(cells):
+            logs[c] -= peak
+        exponentiate(logs, means)
+        mass = dot(means, 0, np.ones(cells), 0, cells)
+        shift, factor = np.log(mass), totals[0] / mass
+        for c in range(cells):
+            logs[c], means[c] = logs[c] - shift, means[c] * factor
+        return
+    peaks, sums = np.full(len(totals), -np.inf), np.zeros(len(totals))
+    for c in range(cells):
+        peaks[groups[c]] = max(peaks[groups[c]], logs[c])
+    for c in range(cells):
+        logs[c] -= peaks[groups[c]]
+    exponentiate(logs, means)
+    for c in range(cells):
+        sums[groups[c]] += means[c]
+    for g in range(len(totals)):
+        peaks[g], sums[g] = np.log(sums[g]), totals[g] / sums[g]
+    for c in range(cells):
+        logs[c], means[c] = logs[c] - peaks[groups[c]], means[c] * sums[groups[c]]
 
 
 @compiled
@@ -43,30 +75,21 @@ def log_posterior(
         column, weight = columns[j], beta[j]
         for c in range(cells):
             logs[c] += column[c] * weight
-    peaks, sums = np.full(len(totals), -np.inf), np.zeros(len(totals))
-    for c in range(cells):
-        if logs[c] > peaks[groups[c]]:
-            peaks[groups[c]] = logs[c]
-    for c in range(cells):
-        logs[c] -= peaks[groups[c]]
-        means[c] = np.exp(logs[c])
-        sums[groups[c]] += means[c]
+    _normalise(logs, groups, totals, means)
     value = dot(counts, 0, logs, 0, cells)
     for c in range(cells):
-        logs[c] = counts[c]
+        logs[c] = counts[c] - means[c]
     for k in range(len(counts) - cells):
         mass = 1e-300
         for at in range(patterns[k], patterns[k + 1]):
             mass += means[patterns[at]]
-        value += counts[cells + k] * np.log(mass)
+        value += (
+            counts[cells + k] * np.log(mass / totals[groups[patterns[patterns[k]]]])
+            if counts[cells + k]
+            else 0.0
+        )
         for at in range(patterns[k], patterns[k + 1]):
             logs[patterns[at]] += counts[cells + k] * (means[patterns[at]] / mass)
-    for g in range(len(totals)):
-        value -= totals[g] * np.log(sums[g])
-        sums[g] = totals[g] / sums[g]
-    for c in range(cells):
-        means[c] *= sums[groups[c]]
-        logs[c] -= means[c]
     project(columns, plan, logs, gradient)
     for j in range(size):
         value -= (beta[j] / scales[j]) ** 2 / 2

@@ -11,7 +11,8 @@ from crossbayes.models.loglinear.kronecker import information
 
 _MAX_NEWTON_STEPS = 200
 _MAX_ROUNDS = 30
-_NEAR_ENOUGH = 1e-3  # in log posterior, for one of a walk's many graphs
+# For one of a walk's many graphs, in log posterior and in log size. They move its evidence by about 0.02.
+_NEAR_ENOUGH, _NEARLY_SETTLED = 0.02, 0.3
 _SETTLED = 0.1  # in a term's log size
 _LOWEST, _HIGHEST = -5.0, 9.0  # log sizes worth summing over, in prior standard deviations
 
@@ -309,6 +310,6 @@ def find_mode(
                 for j in range(start, stop):
                     proposed[j], spreads[j] = medians[j] * math.exp(mean), spread
             start = stop
-        if change < _SETTLED:
+        if change < (_NEARLY_SETTLED if near.size else _SETTLED):
             break
     return beta, lower, scales, spreads, value
