@@ -12,7 +12,7 @@ from crossbayes.models.loglinear.kronecker import information
 _MAX_NEWTON_STEPS = 200
 _MAX_ROUNDS = 30
 # For one of a walk's many graphs, in log posterior and in log size. They move its evidence by about 0.02.
-_NEAR_ENOUGH, _NEARLY_SETTLED = 0.02, 0.3
+_NEAR_ENOUGH, _NEARLY_SETTLED = 0.002, 0.3
 _SETTLED = 0.1  # in a term's log size
 _LOWEST, _HIGHEST = -5.0, 9.0  # log sizes worth summing over, in prior standard deviations
 

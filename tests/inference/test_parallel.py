@@ -5,6 +5,8 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+import pandas as pd
 import pytest
 from support import load
 
@@ -49,6 +51,43 @@ def test_any_executor_gives_the_serial_results(client):
     assert client.run(lambda: "crossbayes.inference.native.kernel" in sys.modules) == dict.fromkeys(
         client.nthreads(), True
     )
+
+
+def test_custom_incomplete_and_survey_models_compile_once_on_a_worker(client):
+    from crossbayes.inference.bridge.compiling import compilations
+
+    def independence(table):
+        import pymc as pm
+
+        return pm.Normal("rows", dims="a")[:, None] + pm.Normal("columns", dims="b")
+
+    rng = np.random.default_rng(0)
+    cases = pd.DataFrame(rng.integers(2, size=(1200, 2)), columns=["a", "b"]).mask(
+        rng.random((1200, 2)) < 0.2
+    )
+    cases = cases.assign(wave=np.arange(1200) % 4, w=rng.gamma(3, size=1200), k=rng.integers(20, size=1200))
+    table = cb.as_table(cases, incomplete="keep", weights="w", clusters="k")
+    options = {"by": "wave", "draws": 400, "chains": 2, "random_seed": 1}
+    for model in (
+        cb.Custom(table.margin("a", "b"), independence),
+        cb.LogLinear(table.margin("a", "b"), "a*b"),
+    ):
+        spread, serial = (cb.fit_many(model, table, executor=pool, **options) for pool in (client, None))
+        assert len(spread) == 4
+        assert spread.summary().equals(serial.summary())
+    assert max(client.run(compilations).values()) == 1
+
+
+def test_a_searchs_sampled_check_uses_the_executor():
+    class Recording(ThreadPoolExecutor):
+        def submit(self, run, function, *arguments):
+            sent.add(function.__module__.rpartition(".")[2])
+            return super().submit(run, function, *arguments)
+
+    sent = set()
+    with Recording(2) as pool:
+        cb.search(load("religion"), executor=pool, random_seed=1)
+    assert sent == {"weighing", "correction"}
 
 
 @pytest.fixture

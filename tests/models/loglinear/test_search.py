@@ -111,7 +111,7 @@ def test_the_walk_counts_graphs_that_give_one_model_once():
     space = GraphSearch(
         binary_table([12, 8, 6, 7, 7, 8, 6, 11]), homologous=["a", "b", "c"], prior_scale=0.2
     ).space()
-    walk = walk_leg(space, Walk((0, 0, 0)), 100_000, 1)
+    walk = walk_leg(space, Walk((0, 0, 0)), 100_000, 1, np.array([1.0, 2.0, 4.0]))
     assert len(walk.scores) == 15
     visits = np.array([walk.visits[graph] for graph in walk.scores]) / 100_000
     np.testing.assert_allclose(visits, softmax([score[0] for score in walk.scores.values()]), atol=0.01)
@@ -121,4 +121,4 @@ def test_a_search_that_is_too_large_is_refused():
     with pytest.raises(cb.InputError, match="method='stochastic'"):
         cb.search(binary_table(np.ones(256, dtype=int)), method="exhaustive")
     with pytest.raises(cb.InputError, match="variables="):
-        cb.search(binary_table(np.ones(2**15, dtype=int)))
+        cb.search(binary_table(np.ones(2**17, dtype=int)))
