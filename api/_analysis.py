@@ -97,7 +97,7 @@ class Analysis(Mapping[str, Result]):
         return len(self._results)
 
     def answer(self) -> Answer:
-        """Give the methods' one answer: at most five plain ``sentences``, a ``picture``, and any ``doubts``."""
+        """Give the methods' one answer: up to five plain ``sentences``, a ``picture``, and ``doubts``."""
         return reconciled(self, self._source, self._question)
 
     def findings(self) -> list[str]:

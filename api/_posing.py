@@ -31,7 +31,7 @@ def _most_cells(table: Table) -> int:
 
 
 def _varies(table: Table, variable: str) -> bool:
-    return np.count_nonzero(table.margin(variable).shares) > 1
+    return int(np.count_nonzero(table.margin(variable).shares)) > 1
 
 
 def _bearable(table: Table, outcome: str, exposure: str) -> list[str]:

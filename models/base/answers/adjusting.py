@@ -27,7 +27,7 @@ _CHANGES = {
 class Adjusted:
     """A contrast standardised over other variables. ``change`` names what that does to the gap.
 
-    ``covered`` is the share of the cases that could be compared, and ``thin`` that in strata with an empty cell.
+    ``covered`` is the share of cases that can be compared, and ``thin`` that in strata with an empty cell.
     """
 
     def __init__(self, crude: Contrast, adjust: Sequence[str]) -> None:
@@ -74,7 +74,8 @@ class Adjusted:
         does = {"reverses": "reverses", "vanishes": "fades", "shrinks": "shrinks"}
         if self.change not in does:
             return self.crude.sentence()
-        return f"{self.crude.sentence()[:-1]}, but the gap {does[self.change]} once {self.by} {'is' if len(self.effects.adjust) == 1 else 'are'} allowed for."
+        allowed = f"{self.by} {'is' if len(self.effects.adjust) == 1 else 'are'} allowed for"
+        return f"{self.crude.sentence()[:-1]}, but the gap {does[self.change]} once {allowed}."
 
     def sentence(self) -> str:
         """Give the adjusted shares and their gap."""
@@ -84,7 +85,8 @@ class Adjusted:
         one, other = map(phrases.quoted, self.crude.groups)
         return (
             f"Comparing like with like, by adjusting for {self.by}, {_CHANGES[self.change]}: {first} for "
-            f"{one} and {second} for {other}, a gap of {phrases.gap_with_range(self.crude.joint, self.shares)}."
+            f"{one} and {second} for {other}, a gap of "
+            f"{phrases.gap_with_range(self.crude.joint, self.shares)}."
         )
 
     def reason(self) -> list[str]:

@@ -11,6 +11,7 @@ from crossbayes.tables.errors import in_a_sentence
 
 type Overall = Literal["related", "unrelated", "split", "open"]
 
+_FIXED = "With the other variables held fixed"
 _CAUSE = "though that alone does not show cause and effect"
 
 
@@ -84,15 +85,14 @@ def given_the_rest(links: Links, found: Contrast, clear: bool) -> str:
         f"{found.outcome} and {found.exposure}",
         links.of(found.outcome, found.exposure),
     )
-    rest = "With the other variables held fixed"
     if verdict == "present":
         why = _CAUSE if clear else "though not one that shows as a clear gap on average"
-        return f"{rest}, there is {evidence(probability)} evidence of a link between {both}, {why}."
+        return f"{_FIXED}, there is {evidence(probability)} evidence of a link between {both}, {why}."
     if verdict == "absent":
         why = "so that gap may be chance or come from them" if clear else "though a small one is possible"
-        return f"{rest}, the evidence favours no direct link between {both}, {why}."
+        return f"{_FIXED}, the evidence favours no direct link between {both}, {why}."
     why = ": the range above takes some gap for granted, whereas this test also allows for none" * clear
-    return f"{rest}, the data do not settle whether {both} are directly linked{why}."
+    return f"{_FIXED}, the data do not settle whether {both} are directly linked{why}."
 
 
 def count_direct(links: Links, outcome: str | None) -> str:
@@ -100,13 +100,13 @@ def count_direct(links: Links, outcome: str | None) -> str:
     own = {pair: verdict for pair, (verdict, _) in links.direct.items() if outcome in (None, *pair)}
     present = sorted(sorted(pair - {outcome}) for pair, verdict in own.items() if verdict == "present")
     open_ = sum(verdict == "undecided" for verdict in own.values())
-    lead = "With the other variables held fixed, there is good evidence of a direct link"
+    lead = f"{_FIXED}, there is good evidence of a direct link"
     if not links.settled:
-        count = sum(links.direct[pair][1] > 0.5 for pair in own)
-        return f"With the other variables held fixed, roughly {count} of the {len(own)} pairs seem linked directly."
+        likely = sum(links.direct[pair][1] > 0.5 for pair in own)
+        return f"{_FIXED}, roughly {likely} of the {len(own)} pairs seem linked directly."
     if not present:
         whom = f"no variable shows good evidence of a direct link with {outcome}"
-        return f"With the other variables held fixed, {whom if outcome else 'no pair shows a clear direct link'}."
+        return f"{_FIXED}, {whom if outcome else 'no pair shows a clear direct link'}."
     if outcome:
         named = in_a_sentence(name for (name,) in present)
         return f"{lead} between {outcome} and {named}{f'; for {open_} more it is unsettled' * bool(open_)}."

@@ -60,8 +60,8 @@ def _change(joint: Joint, p: np.ndarray, labels: list[str], ordered: bool, a: st
     elif len(labels) > 2 and ordered:
         up, down = np.triu(p, 1).sum(axis=(1, 2)), np.tril(p, -1).sum(axis=(1, 2))
         found.append(
-            f"In {phrases.share(up)} of cases {b} is nearer the {phrases.quoted(labels[-1])} end of the scale "
-            f"than {a}, and in {phrases.share(down)} nearer the {phrases.quoted(labels[0])} end."
+            f"In {phrases.share(up)} of cases {b} is nearer the {phrases.quoted(labels[-1])} end of the "
+            f"scale than {a}, and in {phrases.share(down)} nearer the {phrases.quoted(labels[0])} end."
         )
         if chance_of(up - down) < chance_of(shift, looked):
             shift, looked = up - down, 2

@@ -45,8 +45,8 @@ def _complete_cases(found: Contrast) -> list[str]:
     if np.isnan(shares).any():
         return []
     return [
-        f"These figures count the partly answered cases; the {table.values.sum():,} complete cases alone give "
-        f"{percent(shares[0])} for {phrases.quoted(found.groups[0])} and {percent(shares[1])} for "
+        f"These figures count the partly answered cases; the {table.values.sum():,} complete cases alone "
+        f"give {percent(shares[0])} for {phrases.quoted(found.groups[0])} and {percent(shares[1])} for "
         f"{phrases.quoted(found.groups[1])}."
     ]
 
@@ -244,13 +244,13 @@ def _answer(joint: Joint, question: Question, links: Links | None, variables: in
     table, outcome, exposure = joint.table, question.outcome, question.exposure
     if outcome and exposure and outcome in joint.given:
         return Answer(_in_odds(question.effects(joint)))
-    if not (outcome or exposure or question.association):
-        if paired := question.agreement or paired_variables(table):
-            answer = paired_answer(joint, paired)
-            if table.incomplete is None:
-                return answer
-            shares = _shares_sentence(joint, _main_shares(joint, paired[:2]))
-            return replace(answer, sentences=[*answer.sentences[: MOST_SENTENCES - 1], shares])
+    asked = outcome or exposure or question.association
+    if not asked and (paired := question.agreement or paired_variables(table)):
+        answer = paired_answer(joint, paired)
+        if table.incomplete is None:
+            return answer
+        shares = _shares_sentence(joint, _main_shares(joint, paired[:2]))
+        return replace(answer, sentences=[*answer.sentences[: MOST_SENTENCES - 1], shares])
     if outcome and exposure:
         pairs = [(outcome, exposure)]
     elif question.association:
