@@ -164,6 +164,7 @@ class GraphSearch(Specification):
                 "n_models": len(graphs),
                 "coverage": found.coverage,
                 "steps": steps,
+                "too_large": found.too_large,
             },
             {"model": np.arange(len(best)), "edge": labels, "other_edge": labels, "cell": cells.labels},
         )

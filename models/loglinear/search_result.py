@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from crossbayes.models.loglinear.search import GraphSearch  # noqa: F401
 
 _COLOURS = ("red", "blue", "green", "orange", "purple")
+_MAX_REFUSED = 0.01
 _LEAST_REWEIGHED = 0.9
 _MAX_MOVE = 0.25
 
@@ -137,7 +138,14 @@ class Search(Result["GraphSearch"]):
                 f"{float(found['coverage']):.1%} of the posterior."
             )
             advice = "Try a larger max_steps=, or fewer variables."
-            checks = [Check("convergence", "sampler", error <= MAX_EDGE_ERROR, error, detail, advice)]
+            refused = float(found.get("too_large", 0))
+            if refused > _MAX_REFUSED:
+                detail += (
+                    f" The limit on a model's size refused {refused:.0%} of the steps, so edges are lost."
+                )
+                advice = "Use fewer variables."
+            passed = error <= MAX_EDGE_ERROR and refused <= _MAX_REFUSED
+            checks = [Check("convergence", "sampler", passed, error, detail, advice)]
         return Diagnosis([*checks, self._laplace_check(), self._fit_check(), self._prior_check()])
 
     def _laplace_check(self) -> Check:

@@ -14,11 +14,15 @@ _EXCHANGES = 0.3  # the share of steps; they pass between two edges that stand i
 
 @dataclass
 class Walk:
-    """One chain: where it is, every graph that it has scored, and its visits in the last leg."""
+    """One chain: where it is, every graph that it has scored, and its visits in the last leg.
+
+    ``too_large`` counts the steps that were refused for the size of their model.
+    """
 
     graph: Graph
     scores: dict[Graph, tuple[float, ...]] = field(default_factory=dict)
     visits: Counter[Graph] = field(default_factory=Counter)
+    too_large: int = 0
 
 
 def starting_graph(space: GraphSpace, seed: int, chain: int) -> Graph:
@@ -76,13 +80,14 @@ def walk_leg(space: GraphSpace, walk: Walk, steps: int, seed: int, attention: np
 
     if space.is_quick:
         space.score([graph], None, near)
-    plain, weight = log_weight(graph)
+    (plain, weight), too_large = log_weight(graph), 0
     picks, bars = rng.random(steps).tolist(), (-rng.exponential(size=steps)).tolist()
     for edge, other, pick, bar in zip(*_moves(space, attention, steps, rng), picks, bars, strict=True):
         if (proposal := _proposal(space, graph, edge, other, pick)) != graph:
             new_plain, new_weight = log_weight(proposal)
+            too_large += new_weight == -math.inf
             if new_weight - weight > bar or weight == -math.inf:
                 graph, plain, weight = proposal, new_plain, new_weight
                 near[:] = tried
         visits[plain] += weight > -math.inf
-    return Walk(graph, fresh, +visits)
+    return Walk(graph, fresh, +visits, too_large)

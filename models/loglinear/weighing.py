@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ _LEG_STEPS = 1_000
 _THREADED_CELLS = 512
 _LEAST_ATTENTION = 0.04
 _ROUTINE_WORK = 4e10  # past this, the walks are content with passing their check
-_BUDGET = 2.5e12  # operations: about five minutes on two cores
+_BUDGET = 3e12  # operations: about three minutes on two cores
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Found:
     probabilities: np.ndarray
     edge_errors: np.ndarray
     coverage: float
+    too_large: float = 0.0  # the share of the walks' steps that the limit on a model's size refused
 
 
 def _distinct(graphs: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -108,6 +109,7 @@ def weigh_by_walks(
     positions = [starting_graph(space, seed, chain) for chain in range(_CHAINS)]
     known: dict[Graph, tuple[float, ...]] = {}
     legs: list[list[Counter[Graph]]] = []
+    refused: list[int] = []
     known_before, attention = [0], np.ones(len(space.pairs))
     length = max(50, min(_LEG_STEPS, 1_024 * _LEG_STEPS // len(space.cells), max_steps // 2))
     work, due, goal = 0.0, max(2, min(2_000, max_steps) // length), 1.0
@@ -122,6 +124,7 @@ def weigh_by_walks(
             walks = list(run_tasks(walk_leg, tasks, executor, cores))
             positions = [walk.graph for walk in walks]
             legs.append([walk.visits for walk in walks])
+            refused.append(sum(walk.too_large for walk in walks))
             for walk in walks:
                 known |= walk.scores
                 work += space.work(np.array([score[1] for score in walk.scores.values()])).sum()
@@ -134,7 +137,7 @@ def weigh_by_walks(
             found = _estimate(space, known, known_before[warm_up], _pooled(legs[warm_up:]))
             error, wanted = found.edge_errors.max(), MAX_EDGE_ERROR / (2 if work < _ROUTINE_WORK else 1.2)
             if spent or error <= wanted:
-                return found, done
+                return replace(found, too_large=float(np.mean(refused[warm_up:])) / length / _CHAINS), done
             chances = np.clip(found.probabilities @ (found.graphs != ABSENT), 0, 1)
             attention = _LEAST_ATTENTION + np.sqrt(chances * (1 - chances))
             due, goal = math.ceil(1.3 * len(legs)), min(1.0, done * (error / wanted) ** 2 / max_steps)

@@ -117,6 +117,12 @@ def test_the_walk_counts_graphs_that_give_one_model_once():
     np.testing.assert_allclose(visits, softmax([score[0] for score in walk.scores.values()]), atol=0.01)
 
 
+def test_walks_that_meet_the_limit_on_size_fail_their_check(monkeypatch):
+    monkeypatch.setattr("crossbayes.models.loglinear.space.MAX_PARAMETERS", 9)
+    with pytest.warns(cb.ReliabilityWarning, match="limit on a model's size"):
+        cb.search(load("religion"), method="stochastic", random_seed=1)
+
+
 def test_a_search_that_is_too_large_is_refused():
     with pytest.raises(cb.InputError, match="method='stochastic'"):
         cb.search(binary_table(np.ones(256, dtype=int)), method="exhaustive")
