@@ -103,7 +103,13 @@ class Analysis(Mapping[str, Result]):
     def findings(self) -> list[str]:
         """Give the plain answer, and then the verdict on independence. Each result has ``findings`` too."""
         answer = self.answer()
-        return [*answer.sentences, *answer.doubts, *filter(None, [independence_sentence(self)])]
+        # Where no pair stands out, the table holds the luckiest, and its verdict is worth nothing.
+        lucky = self.screen is not None and not self.screen["stands_out"].any()
+        return [
+            *answer.sentences,
+            *answer.doubts,
+            *filter(None, [None if lucky else independence_sentence(self)]),
+        ]
 
     def _options(self, name: str) -> dict[str, Any]:
         return detail_options(self[name].table, self._question) if name == "proportions" else {}
@@ -186,7 +192,7 @@ class Analysis(Mapping[str, Result]):
         for name in self._in_reading_order():
             result = self[name]
             findings = [line for line in result.findings(**self._options(name)) if line not in told]
-            paragraphs[result.title] = [*findings, result.diagnose().verdict()]
+            paragraphs[result.title] = result.diagnose().with_verdict(findings)
             told |= set(result.caveats())
         return paragraphs | (
             {"Left out": [f"{k}: {v}" for k, v in self.left_out.items()]} if self.left_out else {}

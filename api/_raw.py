@@ -76,6 +76,8 @@ def prepare(
     """
     if isinstance(source, Prepared):
         return source
+    if isinstance(source, Mapping) and len({len(as_list(column)) for column in source.values()}) == 1:
+        source = pd.DataFrame({name: as_list(column) for name, column in source.items()})
     given = {name: value for name, value in (options or {}).items() if value is not None}
     roles = {"outcome": outcome, "exposure": exposure, "adjust": as_list(adjust) or None}
     roles = {role: names for role, names in roles.items() if names is not None}
@@ -247,7 +249,7 @@ class _Raw:
 
     def _options_for(self, cases: Cases, names: list[str]) -> Options:
         """Give the options of `read_table` that make the table of some columns."""
-        options = {"variables": names} | self.options | {"layout": "cases"}
+        options: Options = {"variables": names} | self.options | {"layout": "cases"}
         options |= self._recoding(names, [cases.columns[name] for name in names])
         if "levels" in options:
             options["levels"] = {k: v for k, v in options["levels"].items() if as_label(k) in names} or None

@@ -105,6 +105,8 @@ def reconciled(results: Mapping[str, Any], source: Prepared, question: Question)
         doubts.append(
             "The search for direct links stopped before it settled, so what it says of them is rough."
         )
+    if table.incomplete is not None and len(results[name].table.variables) < len(table.variables):
+        doubts.append("The sizes take no account of the other variables in who skipped a question.")
     if question.outcome and question.exposure:
         used = {question.outcome, question.exposure, *as_list(question.adjust)}
         if unused := [variable for variable in table.variables if variable not in used]:

@@ -1,6 +1,7 @@
 """Run the notebooks, or those named, and store their outputs without anything of this machine."""
 
 import re
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -22,6 +23,8 @@ def is_spent_progress_bar(output: nbformat.NotebookNode) -> bool:
 def run(path: Path) -> None:
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as scratch:
+        for data in NOTEBOOKS.glob("*.csv"):
+            shutil.copy(data, scratch)
         NotebookClient(
             notebook,
             config=Config(KernelManager={"transport": "ipc", "ip": f"{scratch}/kernel"}),

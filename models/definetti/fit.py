@@ -68,7 +68,7 @@ class DeFinettiFit(Fit["DeFinetti"]):
         """Summarise each cell's probability, conditional on any ``given=`` variables."""
         cells = self.model.cells
         frame = Interval.of(ci_prob).summarise(self._headline().to_numpy(), cells.labels, "cell")
-        frame.insert(0, "n", cells.counts)
+        frame.insert(0, "n", cells.table.values.ravel()[cells.index])
         return frame
 
     def pair_weights(self, *, ci_prob: float | None = None) -> pd.DataFrame:

@@ -298,7 +298,7 @@ class GraphSpace:
             scores[black], expected = score_black(*self._black, states[black], weights[black], near)
         if len(others := np.flatnonzero(~black)):
             try:
-                columns = self._columns([graphs[k] for k in others])
+                columns = self._columns([graphs[k] for k in others.tolist()])
             except InputError:
                 if len(graphs) > 1:
                     raise

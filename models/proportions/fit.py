@@ -42,7 +42,7 @@ class ProportionsFit(Fit["Proportions"]):
         """Give each cell's count ``n`` and its share, which with ``given=`` is of its own group."""
         p, cells = self.idata["posterior"]["p"].to_numpy(), self.model.cells
         frame = Interval.of(ci_prob).summarise(p, cells.labels, "cell")
-        frame.insert(0, "n", cells.counts)
+        frame.insert(0, "n", cells.table.values.ravel()[cells.index])
         return frame
 
     def findings(self, *, ci_prob: float | None = None, **question: object) -> list[str]:

@@ -189,7 +189,7 @@ def _judged(
     column.unfit = _unfit(column, numbers[kept] if numeric else None, uses[kept], uses.sum(), has_units)
     sample = column.labels[:_SPELLINGS]
     column.measured = numeric and rule is None and is_measurement(sample)
-    repeated = column.unfit == MANY and len(kept) <= 3 * MOST_LEVELS and 3 * len(kept) <= uses.sum()
+    repeated = column.unfit == MANY and len(kept) <= 3 * MOST_LEVELS and 3 * len(kept) <= int(uses.sum())
     column.plain = not column.measured and (column.unfit in (None, CONSTANT, CHOICES) or repeated or stated)
     asked = rule is not None or (numeric and many and isinstance(reading.bins, int))
     column.plain &= bool(asked or not (numeric and many))

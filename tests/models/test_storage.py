@@ -187,7 +187,7 @@ def test_bad_files_get_clear_errors():
     for name in ("newer.nc", "other.nc"):
         Path(name).write_bytes(whole)
     with h5py.File("newer.nc", "a") as file:
-        file.attrs["crossbayes_format"] = 2
+        file.attrs["crossbayes_format"] = 3
     with h5py.File("other.nc", "a") as file:
         specification = file["crossbayes/specification"]
         specification[()] = specification[()].replace(b'"LogLinear"', b'"read_table"')
@@ -195,7 +195,7 @@ def test_bad_files_get_clear_errors():
         "cut": "truncated",
         "text": "not a netCDF",
         "foreign": "az.from_netcdf",
-        "newer": "format 2.*Upgrade",
+        "newer": "format 3.*Upgrade",
         "other": "cannot open",
         "none": "No such file",
     }

@@ -9,6 +9,7 @@ from crossbayes.tables.labels import is_number
 from crossbayes.tables.table import Table
 
 _FAIR_KAPPA = 0.2
+_BIN = re.compile(r"under \S+|\S+ or more|\S+ to (under )?[-\d.]+")
 _OUTCOME = re.compile(
     r"outcome|result|respon(se|ded)|admit.*|admission|surviv.*|died|death|dead|improve.*|success|cured?"
     r"|recover.*|disease|callback|convert.*|churn.*|passed|relapsed?|infect.*|released|accepted|hired|y"
@@ -87,9 +88,9 @@ def paired_variables(table: Table) -> tuple[str, ...]:
 
 
 def _only_codes(table: Table) -> bool:
-    """Say whether two variables share their labels only because both were coded 1, 2, 3."""
+    """Say whether two variables share their labels only because both were coded 1, 2, 3, or cut alike."""
     a, b = table.variables
-    if not all(map(is_number, table.levels[a])):
+    if not all(is_number(label) or _BIN.fullmatch(label) for label in table.levels[a]):
         return False
     p = table.shares[:, [table.levels[b].index(label) for label in table.levels[a]]]
     roles = sorted(map(_named_as_outcome, (a, b)))
