@@ -137,28 +137,7 @@ def read_table(
     """
     if not (isinstance(path, str | os.PathLike) or hasattr(path, "read")):
         raise InputError(f"read_table takes a file or its path. For a {type(path).__name__}, use as_table.")
-    reading = Reading(
-        variables,
-        count,
-        levels,
-        homologous,
-        structural_zeros,
-        layout,
-        missing,
-        fold_case,
-        totals,
-        thousands,
-        ordered,
-        bins,
-        split,
-        ticks,
-        trials,
-        fill_down,
-        incomplete,
-        weights,
-        strata,
-        clusters,
-    )
+    reading = Reading.of(locals())
     table = source_table(path, reading, header, sep, encoding, sheet)
     table.name = source_name(path)
     reading.tell()

@@ -84,28 +84,7 @@ def as_table(
     >>> cb.as_table([["bread", "milk"], ["milk"], ["jam"]], layout="baskets").variables
     ('bread', 'milk', 'jam')
     """
-    reading = Reading(
-        variables,
-        count,
-        levels,
-        homologous,
-        structural_zeros,
-        layout,
-        missing,
-        fold_case,
-        totals,
-        thousands,
-        ordered,
-        bins,
-        split,
-        ticks,
-        trials,
-        fill_down,
-        incomplete,
-        weights,
-        strata,
-        clusters,
-    )
+    reading = Reading.of(locals())
     if isinstance(data, Table):
         return retabled(data, reading)
     table = _convert(data, reading)

@@ -5,7 +5,7 @@ import numbers
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from itertools import pairwise
 from typing import Any
 
@@ -86,6 +86,13 @@ class Reading:
     rows: Counter[str] = field(default_factory=Counter)  # the source's rows, by what became of them
     missing_in: dict[str, set[str]] = field(default_factory=dict)  # ``missing`` by variable
     unlimited: set[str] = field(default_factory=set)  # the design's columns, which never become levels
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "Reading":
+        """Take the options from among a reader's arguments."""
+        return cls(
+            **{option.name: arguments[option.name] for option in fields(cls) if option.name in arguments}
+        )
 
     def __post_init__(self) -> None:
         if self.variables is not None:
