@@ -206,7 +206,7 @@ class Columns:
 
     def integers(self, j: int) -> list[int]:
         """Give a column's values if all are plain digits, and otherwise nothing."""
-        values = self.values[j]
+        values = [text.removesuffix(".0") for text in self.values[j]]
         plain = all(text.isascii() and text.isdigit() and len(text) < 20 for text in values)
         return list(map(int, values)) if plain else []
 

@@ -3,7 +3,7 @@
 import re
 
 from crossbayes.tables.errors import InputError, listing
-from crossbayes.tables.reading.evidence import Columns
+from crossbayes.tables.reading.evidence import LARGEST_CODE, Columns
 
 _TRIALS_NAME = re.compile(
     r"n|(n[ _.]?)?(totals?|trials?|tot)|total[ _.].*|attempts|tested|(n[ _.])?at[ _.]risk|sample[ _.]?size"
@@ -27,7 +27,13 @@ def _at_most(columns: Columns, j: int, trials: int) -> bool:
 def _beside(columns: Columns, trials: int) -> list[int]:
     """Give the columns of whole numbers that are not needed to tell the rows apart."""
     others = [j for j in columns.kept if j != trials and not columns.is_id(j)]
-    cells = [j for j in others if not columns.count_like(j) or j in columns.binned]
+    # A column of events with a slip in it must end in an error, and not become a variable.
+    slipped = [
+        j
+        for j in columns.named(_EVENTS_NAME, others[1:])
+        if len(columns.names[j]) > 1 and columns.largest([j]) > LARGEST_CODE and not columns.fractional(j)
+    ]
+    cells = [j for j in others if not (columns.count_like(j) or j in slipped) or j in columns.binned]
     for j in others:
         if columns.unique(cells):
             break
@@ -42,7 +48,7 @@ def _beside(columns: Columns, trials: int) -> list[int]:
             is_label = not columns.is_measurement(j)
         if is_label:
             cells.append(j)
-    return [j for j in others if j not in cells and columns.whole(j)]
+    return [j for j in others if j not in cells and (columns.whole(j) or j in slipped)]
 
 
 def is_named_like_trials(columns: Columns, j: int) -> bool:

@@ -167,3 +167,8 @@ def test_people_with_a_score_out_of_a_total_are_a_question():
     text = diners().assign(correct=np.arange(120) % 19, total=20).to_csv()
     assert {("trials", "total"), ("layout", "cases")} <= advice(text, variables=["sex", "day"])
     assert read(text, variables=["sex", "day"], trials="total").n == 120 * 20
+
+
+def test_a_slip_among_events_is_an_error_and_no_level():
+    with pytest.raises(cb.InputError, match="not a number"):
+        cb.as_table("arm,events,n\ndrug,about 12,100\nplacebo,25,98\n")

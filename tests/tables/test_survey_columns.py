@@ -276,3 +276,11 @@ def test_a_large_table_as_text_gives_its_largest_cells():
     assert lines.splitlines()[1] == "511  " + ", ".join(f"{v}=1" for v in "abcdefghi")
     assert len(lines.splitlines()) == 21
     assert load("titanic").margin("sex", "survived").as_text().split()[-3:] == ["Female", "126", "344"]
+
+
+def test_a_row_of_totals_among_tick_boxes_is_refused_with_a_remedy():
+    rows = "".join(f"{k},{'1' * (k % 2)},{'1' * (k % 3 > 0)}\n" for k in range(1, 31))
+    text = f"id,bus,train\n{rows}Total,15,20\n"
+    with pytest.raises(cb.InputError, match=r"tick boxes.*missing=\[15, 20\]"):
+        cb.as_table(text)
+    assert cb.as_table(text, missing=[15, 20]).values.tolist() == [[5, 10], [5, 10]]
