@@ -12,6 +12,7 @@ from scipy.special import gammaln, logsumexp
 from crossbayes.inference.family import Family, in_frame
 from crossbayes.inference.native.kernel import FAMILY, Density, Kernel, call_density, inner, pointer, reals
 from crossbayes.inference.parallel import serial_blas
+from crossbayes.inference.pareto import tail_shape
 from crossbayes.inference.progress import progress
 from crossbayes.inference.seeds import stream
 from crossbayes.inference.tempering import Climb, ParticleLadder
@@ -66,8 +67,6 @@ def _log_jacobian(density: Density) -> float:
 
 def importance(parts: Sequence[Density], shares: np.ndarray, seed: int) -> Evidence:
     """Weight draws from a Student t around each mode, whose tails are heavier than the posterior's."""
-    from arviz_stats.base import array_stats
-
     size, rng = len(parts[0].centre), stream(seed, "importance")
     freedom, counts = 8 + size, np.ceil(shares * IMPORTANCE_DRAWS / 20).astype(int)
     constant = gammaln((freedom + size) / 2) - gammaln(freedom / 2) - size / 2 * math.log(freedom * math.pi)
@@ -87,8 +86,8 @@ def importance(parts: Sequence[Density], shares: np.ndarray, seed: int) -> Evide
     logs = np.concatenate(batches)
     value = logsumexp(logs) - math.log(len(logs))
     error = np.exp(logs - value).std() / math.sqrt(len(logs))
-    with np.errstate(over="ignore"):  # only the tail's shape is used, and not the smoothed weights
-        tail = array_stats.psislw(-np.maximum(logs - value, -700))[1]
+    with np.errstate(over="ignore"):
+        tail = tail_shape(np.maximum(logs - value, -700))
     reliable = bool(error <= _TARGET_ERROR and (tail < 0.6 or error < 0.005))
     return Evidence(float(value), float(error), "importance", reliable, seed)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from crossbayes.inference.deferring import import_deferring
 from crossbayes.inference.native.kernel import INTEGERS, REALS, Density, call_density, callback
 from crossbayes.inference.parallel import core_count
 from crossbayes.inference.progress import progress
@@ -43,11 +44,14 @@ def _expand(size: int, expanded_size: int, point: Any, out: Any, context: Any) -
     return 0
 
 
-def _as_nutpie_model(standard: Density) -> Any:
-    from nutpie.compile_pymc import CompiledPyMCModel
+def _nutpie() -> Any:
+    # nutpie imports ArviZ and its plots, which takes seconds, for a conversion that raw traces never need.
+    return import_deferring("nutpie", "arviz")
 
+
+def _as_nutpie_model(standard: Density) -> Any:
     size = len(standard.centre)
-    return CompiledPyMCModel(
+    return _nutpie().compile_pymc.CompiledPyMCModel(
         dims={"z": ("coordinate",)},
         compiled_logp_func=callback(_logp, _LOGP),
         compiled_expand_func=callback(_expand, _EXPAND),
@@ -75,8 +79,6 @@ def _run_nutpie(
     model: Any, settings: Settings, run: Run, **options: Any
 ) -> tuple[dict[str, np.ndarray], Stats]:
     """Give each variable's flattened draws, chain after chain, and the statistics."""
-    import nutpie
-
     kept = settings.draws * settings.thin
     done, lock = [0], threading.Lock()
 
@@ -84,7 +86,7 @@ def _run_nutpie(
         with lock:
             done[0] = sum(chain.finished_draws for chain in chains)
 
-    sampler = nutpie.sample(
+    sampler = _nutpie().sample(
         model,
         draws=kept,
         tune=settings.tune,

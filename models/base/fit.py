@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from crossbayes.diagnostics.checks import Check, Diagnosis, by_quantity, sampler_checks, slowest_quantities
+from crossbayes.diagnostics.mixing import mixing
 from crossbayes.diagnostics.modes import modes_check
 from crossbayes.diagnostics.predictive import deviance_check
 from crossbayes.diagnostics.report.opening import Answer
@@ -367,13 +368,12 @@ class Fit[M: "Model"](Result[M], Measures):
         }
 
     def _diagnostic_tables(self) -> dict[str, pd.DataFrame]:
-        import arviz_stats
-
         if not (series := slowest_quantities(self._checked(), 8)):
             return {}
-        renamed = xr.Dataset({f"q{k}": (("chain", "draw"), draws) for k, draws in enumerate(series.values())})
-        frame = arviz_stats.summary(renamed, round_to="none").set_axis(pd.Index(series, name="quantity"))
-        return {"ArviZ's summary of the quantities with the smallest effective sample size": frame}
+        draws = np.stack(list(series.values()), axis=-1).astype(float)
+        frame = Interval.of(None).summarise(draws, list(series), "quantity")
+        frame.insert(len(frame.columns) - 1, "ess_tail", mixing(draws)[:, 2])
+        return {"The quantities with the smallest effective sample size": frame}
 
     def code(self) -> str:
         return f"fit = {self.model.code()}.fit({keywords({**self.settings, 'random_seed': self.seed})})"

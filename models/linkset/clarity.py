@@ -4,8 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
-from scipy.stats import hypergeom
+from scipy.special import ndtr, ndtri, softmax
 
 from crossbayes.models.linkset.lattice import set_sizes, zeta
 from crossbayes.tables.binary import Events
@@ -41,6 +40,22 @@ class Pair:
     total: int
 
 
+def fisher_tail(both: int, total: int, first: int, second: int) -> float:
+    """Give the hypergeometric tail from ``both`` outwards. Importing scipy.stats would take a second."""
+    expected = first * second / total
+    spread = np.sqrt(expected * (1 - first / total) * (1 - second / total))
+    reach = 40 * spread + 500  # the chance of anything farther is below 1e-300
+    low, high = (
+        max(0, first + second - total, int(expected - reach)),
+        min(first, second, int(expected + reach)),
+    )
+    counts = np.arange(low, high + 1, dtype=float)
+    k = counts[:-1]
+    ratios = (first - k) * (second - k) / ((k + 1) * (total - first - second + k + 1))
+    chances = softmax(np.r_[0, np.log(ratios).cumsum()])
+    return float(chances[counts >= both if both > expected else counts <= both].sum())
+
+
 def pairs(events: Events) -> list[Pair]:
     """Judge every pair by Fisher's exact test, the clearest first.
 
@@ -60,8 +75,7 @@ def pairs(events: Events) -> list[Pair]:
         if not total:
             continue
         expected = first * second / total
-        null = (total, first, second)
-        tail = hypergeom.sf(both - 1, *null) if both > expected else hypergeom.cdf(both, *null)
+        tail = fisher_tail(both, total, first, second)
         sign = int(np.sign(both - expected)) if tail < ndtr(-bar(len(axes))) else 0
         log_tail = float(np.log(max(tail, 1e-300)))
         found.append(Pair(sum(map(events.bit, pair)), both, expected, sign, log_tail, total))
