@@ -1,7 +1,9 @@
 """What all plots share: colours, and labels that stay plain text."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,8 @@ GREY, INK = "#8A8A8A", "#222222"
 PALETTE = (VERMILION, BLUE, GREEN, ORANGE, PURPLE, SKY)
 DIVERGING = "RdBu"
 
+_unseen = ContextVar("unseen", default=False)
+
 
 def plain(text: object, width: int = 40, lines: int = 1) -> str:
     """Wrap a label and keep Matplotlib from reading it as mathematics. What is cut is cut from the middle."""
@@ -30,11 +34,28 @@ def plain(text: object, width: int = 40, lines: int = 1) -> str:
     return "\n".join(textwrap.wrap(label, width) if lines > 1 else [label]).replace("$", r"\$")
 
 
+@contextmanager
+def unseen() -> Iterator[None]:
+    """Start figures that pyplot does not know of: they need no window and no closing."""
+    token = _unseen.set(True)
+    try:
+        yield
+    finally:
+        _unseen.reset(token)
+
+
 def figure(width: float, height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Any, Any]:
     """Start a figure with light axes."""
-    import matplotlib.pyplot as plt
+    if _unseen.get():
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
 
-    fig, axes = plt.subplots(rows, columns, figsize=(width, height), layout="constrained", **options)
+        fig = FigureCanvasAgg(Figure((width, height), layout="constrained")).figure
+    else:
+        import matplotlib.pyplot as plt
+
+        fig = plt.figure(figsize=(width, height), layout="constrained")
+    axes = fig.subplots(rows, columns, **options)
     for axis in np.ravel(axes):
         axis.spines[["top", "right"]].set_visible(False)
         axis.tick_params(labelsize=9)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from crossbayes.diagnostics.plots.style import unseen
 from crossbayes.tables.errors import listing
 
 _HEAVY = 600  # points, beyond which pixels are smaller than paths
@@ -61,23 +62,20 @@ def _words(fig: Any) -> str:
 
 
 def drawing(draw: Callable[[], Any]) -> Drawing:
-    """Draw a figure once, and close it."""
-    import matplotlib.pyplot as plt
+    """Draw a figure once."""
+    from matplotlib import rc_context
 
-    with plt.ioff(), warnings.catch_warnings():
+    with unseen(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # the reader's fonts draw the text
         fig = draw()
-        try:
-            _rasterise_heavy_artists(fig)
-            if (engine := fig.get_layout_engine()) is not None:
-                # Left in place, the engine makes savefig draw everything twice.
-                engine.execute(fig)
-            buffer = io.StringIO()
-            own_layout = {"figure.constrained_layout.use": False, "figure.autolayout": False}
-            with plt.rc_context(_SETTINGS | own_layout):
-                fig.set_layout_engine(None)
-                fig.savefig(buffer, format="svg", dpi=_DPI, metadata={"Date": None, "Creator": None})
-            width, height = (round(96 * inches) for inches in fig.get_size_inches())
-            return Drawing(_NOT_IN_XML.sub(" ", buffer.getvalue()), width, height, _words(fig))
-        finally:
-            plt.close(fig)
+        _rasterise_heavy_artists(fig)
+        if (engine := fig.get_layout_engine()) is not None:
+            # Left in place, the engine makes savefig draw everything twice.
+            engine.execute(fig)
+        buffer = io.StringIO()
+        own_layout = {"figure.constrained_layout.use": False, "figure.autolayout": False}
+        with rc_context(_SETTINGS | own_layout):
+            fig.set_layout_engine(None)
+            fig.savefig(buffer, format="svg", dpi=_DPI, metadata={"Date": None, "Creator": None})
+        width, height = (round(96 * inches) for inches in fig.get_size_inches())
+        return Drawing(_NOT_IN_XML.sub(" ", buffer.getvalue()), width, height, _words(fig))

@@ -19,6 +19,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 # Parsing would take ten times as long. The package's imports are all absolute, and a test says so.
@@ -95,6 +96,12 @@ class _SourceCache(FunctionCache):
         super().__init__(function)
         stamp = source_digest(function.__module__) + f"{numba.__version__}\n".encode()
         self._cache_file = _Files(Path(self.cache_path, self._impl.filename_base), stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first import its whole compiler. Finished code needs only the memory manager.
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         try:

@@ -23,6 +23,7 @@ from numba.extending import intrinsic
 
 from crossbayes.inference.native.cache import disk_cache
 from crossbayes.inference.native.dot import dot
+from crossbayes.inference.native.linking import Entry
 
 # No fastmath. Numba optimises a helper afresh for each caller, and a process uses the copy that it loads
 # first, so rounding, and with it the draws, would depend on what ran before. `dot` gives the speed back.
@@ -40,7 +41,8 @@ _compile_lock = threading.Lock()
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile a function on its first call, or load it from the disk cache."""
-    dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
+    options = OPTIONS | {"nopython": True, "nogil": True, "no_cfunc_wrapper": True}
+    dispatcher: Any = Entry(function, targetoptions=options)
     dispatcher._cache = disk_cache(function)  # noqa: SLF001
     return dispatcher
 

@@ -48,14 +48,20 @@ def _group_series(powers: tuple[int, ...], atoms: Atoms, total: float) -> np.nda
     return series / np.r_[1, np.cumprod(1 + np.arange(order.max()) / total)][order]
 
 
+def _product(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Multiply two power series, up to the powers that they hold."""
+    product = np.empty(one.shape)
+    for k in np.ndindex(one.shape):
+        below, mirrored = tuple(slice(i + 1) for i in k), tuple(slice(i, None, -1) for i in k)
+        product[k] = (one[below] * other[mirrored]).sum()
+    return product
+
+
 @functools.lru_cache(maxsize=4096)
 def _margin_moment(powers: tuple[int, ...], groups: tuple[tuple[Atoms, float], ...]) -> float:
-    from scipy.signal import convolve
-
     check_moment_size(list(powers))
-    within = tuple(slice(k + 1) for k in powers)
     series = [_group_series(powers, atoms, total) for atoms, total in groups]
-    combined = functools.reduce(lambda a, b: convolve(a, b, method="direct")[within], series)
+    combined = functools.reduce(_product, series)
     return float(combined[powers]) * math.prod(map(math.factorial, powers))
 
 
