@@ -24,7 +24,7 @@ from crossbayes.models.base import saved_file
 from crossbayes.models.base.answers.telling import reversal
 from crossbayes.models.base.measures.question import Question
 from crossbayes.models.base.record import Record
-from crossbayes.models.base.reporting import assemble
+from crossbayes.models.base.reporting import assemble, without_idle_checks
 from crossbayes.models.base.result import Rerun, Result
 from crossbayes.tables.kinds import Label, Names, Positive, TableLike
 from crossbayes.tables.table import Table
@@ -131,10 +131,11 @@ class Analysis(Mapping[str, Result]):
         ).rename_axis("result")
 
     def _report(self, title: str | None) -> Report:
+        sections = {name: self[name].section(**self._options(name)) for name in self._in_reading_order()}
         return assemble(
             self.table,
             self.answer(),
-            {name: self[name].section(**self._options(name)) for name in self._in_reading_order()},
+            {name: s if name == "loglinear" else without_idle_checks(s) for name, s in sections.items()},
             title=title or self.title,
             rests_on=rests_on(self, self._question),
             left_out=self.left_out,

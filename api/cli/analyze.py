@@ -3,7 +3,7 @@
 import shlex
 from argparse import Namespace
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import crossbayes as cb
 from crossbayes._raw import Prepared, prepare
 from crossbayes.cli import syntax
 from crossbayes.cli.advice import as_flags, in_flags
+from crossbayes.cli.ahead import compiling_ahead
 from crossbayes.cli.naming import with_names
 from crossbayes.cli.options import given, running
 from crossbayes.cli.printing import Output
@@ -61,7 +62,10 @@ def analyze(arguments: Namespace) -> tuple[Any, Output]:
     table = prepared.table
     arguments = with_names(arguments, table)
     question = given(arguments, "outcome", "exposure", "adjust", "reference", "positive", "title")
-    analysis = cb.analyze(prepared, **question, **running(arguments))
+    with compiling_ahead():
+        analysis = cb.analyze(prepared, **question, **running(arguments))
+    for result in analysis.values():  # four outputs ask for the checks, and nothing here alters the draws
+        result.diagnose = cache(result.diagnose)  # type: ignore[method-assign]
     results = {name: result_fields(result) for name, result in analysis.items()}
     paragraphs = {f"{table.heading()}, seed {analysis.seed}": [f"{k}: {v}" for k, v in table.facts().items()]}
     fields = {

@@ -18,13 +18,16 @@ from crossbayes.tables.export import writable_path
 
 def _write_files(result: Any, arguments: Namespace, **view: Any) -> None:
     """Save first, so that a report that fails costs no sampling."""
+    from crossbayes.diagnostics.report.files import drawn_once
+
     if arguments.save:
         print(f"Saved {result.save(arguments.save)}", file=sys.stderr)
-    if arguments.report:
-        print(f"Wrote {result.report(arguments.report, title=arguments.title, **view)}", file=sys.stderr)
-    if arguments.export:
-        written = result.export(arguments.export, **view)
-        print(f"Wrote {len(written)} files into {arguments.export}", file=sys.stderr)
+    with drawn_once():
+        if arguments.report:
+            print(f"Wrote {result.report(arguments.report, title=arguments.title, **view)}", file=sys.stderr)
+        if arguments.export:
+            written = result.export(arguments.export, **view)
+            print(f"Wrote {len(written)} files into {arguments.export}", file=sys.stderr)
 
 
 def _check_export(arguments: Namespace, others: list[Path]) -> None:

@@ -1,5 +1,6 @@
 """The ``crossbayes`` command."""
 
+import gc
 import io
 import os
 import sys
@@ -45,6 +46,7 @@ def run(argv: Sequence[str] | None = None) -> int:
 def main() -> None:
     """The entry point."""
     os.environ.setdefault("MPLBACKEND", "Agg")
+    gc.set_threshold(100_000)  # imports and figures make objects that last, and searching them costs a tenth
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A pipe gets UTF-8 whatever the locale, so that no label is lost; a terminal gets what it can show.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
@@ -54,4 +56,5 @@ def main() -> None:
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 0
+    gc.freeze()  # or Python searches them all again as it exits
     sys.exit(status)

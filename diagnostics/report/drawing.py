@@ -36,6 +36,22 @@ def _rasterise_heavy_artists(fig: Any) -> None:
                 collection.set_rasterized(True)
 
 
+def _place_ticks_once(axis: Any) -> None:
+    """Matplotlib places a finished axis' ticks some fifteen times. Only its range and size can move them."""
+    place: Any = getattr(axis, "_update_ticks", None)
+    last: dict[Any, Any] = {}
+
+    def remembered() -> Any:
+        state = (*axis.get_view_interval(), axis.get_tick_space())
+        if state not in last:
+            last.clear()
+            last[state] = place()
+        return last[state]
+
+    if place is not None:
+        axis._update_ticks = remembered  # noqa: SLF001
+
+
 def _words(fig: Any) -> str:
     def named(texts: Any) -> list[str]:
         found = (" ".join(text.get_text().replace(r"\$", "$").split()) for text in texts)
@@ -69,6 +85,9 @@ def drawing(draw: Callable[[], Any]) -> Drawing:
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # the reader's fonts draw the text
         fig = draw()
         _rasterise_heavy_artists(fig)
+        for axes in fig.axes:
+            _place_ticks_once(axes.xaxis)
+            _place_ticks_once(axes.yaxis)
         if (engine := fig.get_layout_engine()) is not None:
             # Left in place, the engine makes savefig draw everything twice.
             engine.execute(fig)

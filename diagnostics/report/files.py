@@ -2,7 +2,9 @@
 
 import os
 import re
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,17 @@ from crossbayes.tables.export import replacing, to_safe_csv
 
 EXPORTED_NAME = re.compile(r"\d{2,}-[a-z0-9-]*\.(csv|svg)")
 _WORDS_IN_A_NAME = 7
+_kept: ContextVar[dict[Hashable, Drawing] | None] = ContextVar("kept", default=None)
+
+
+@contextmanager
+def drawn_once() -> Iterator[None]:
+    """Let one result's report and its export, with the same options, share their drawings."""
+    token = _kept.set({})
+    try:
+        yield
+    finally:
+        _kept.reset(token)
 
 
 @dataclass(frozen=True)
@@ -86,7 +99,10 @@ class Files:
     ) -> FigureFile | None:
         if key is not None and key in self._seen:
             return None
-        drawn = drawing(draw)
+        kept, place = _kept.get(), (len(self.all), part, caption)
+        drawn = drawing(draw) if kept is None or place not in kept else kept[place]
+        if kept is not None:
+            kept[place] = drawn
         if drawn.svg in self._seen:
             return None
         self._seen |= {drawn.svg, key}

@@ -82,6 +82,13 @@ class _Files:
                 return pickle.loads(content[len(self._stamp) :])
         return None
 
+    def is_empty(self) -> bool:
+        for path in self._base.parent.glob(f"{self._base.name}.*.nbc"):
+            with contextlib.suppress(OSError), path.open("rb") as file:
+                if file.read(len(self._stamp)) == self._stamp:
+                    return False
+        return True
+
     def save(self, key: Any, data: Any) -> None:
         temporary = self._base.with_name(f"{uuid.uuid4().hex}.tmp")
         try:
@@ -96,6 +103,9 @@ class _SourceCache(FunctionCache):
         super().__init__(function)
         stamp = source_digest(function.__module__) + f"{numba.__version__}\n".encode()
         self._cache_file = _Files(Path(self.cache_path, self._impl.filename_base), stamp)
+
+    def is_empty(self) -> bool:
+        return self._cache_file.is_empty()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba would first import its whole compiler. Finished code needs only the memory manager.
@@ -120,3 +130,9 @@ def disk_cache(function: Callable[..., Any]) -> Any:
         return _SourceCache(function)
     except (RuntimeError, FileNotFoundError, NotADirectoryError, UnicodeDecodeError):
         return NullCache()
+
+
+def awaits_compiling(function: Callable[..., Any]) -> bool:
+    """Say whether a function has a cache on disk, with nothing in it for today's source."""
+    cache = disk_cache(function)
+    return isinstance(cache, _SourceCache) and cache.is_empty()

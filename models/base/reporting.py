@@ -68,6 +68,13 @@ def after_warning(answer: Answer, warning: str | None) -> Answer:
     return replace(answer, sentences=answer.sentences[: MOST_SENTENCES - 1]) if warning else answer
 
 
+def without_idle_checks(section: Section) -> Section:
+    """Leave out the figures of checks that all passed. Their numbers stay."""
+    if not (section.diagnosis.ok and section.diagnosis.model_ok):
+        return section
+    return replace(section, diagnostics=Exhibits(tables=section.diagnostics.tables))
+
+
 def assemble(
     table: Table,
     answer: Answer,

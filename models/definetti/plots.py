@@ -16,6 +16,19 @@ if TYPE_CHECKING:
 _MARKERS = "osD^vP"
 
 
+def _power(value: float, _: int) -> str:
+    if value <= 0 or 0.001 <= value <= 1_000:
+        return f"{value:g}"
+    return "10" + str(round(np.log10(value))).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
+def _label_powers(axis: Any, values: Any) -> None:
+    """Mark a wide log axis at powers of ten, in plain text: minor ticks and mathematics are slow to draw."""
+    if len(values) and max(values) >= 100 * min(values):
+        axis.set_major_formatter(_power)
+        axis.minorticks_off()
+
+
 def _concentration_axis(height: float, concentrations: Any) -> tuple[Figure, Any]:
     fig, axis = figure(8, height)
     positive = [value for value in concentrations if value > 0]
@@ -23,6 +36,7 @@ def _concentration_axis(height: float, concentrations: Any) -> tuple[Figure, Any
         axis.set_xscale("log")
     else:
         axis.set_xscale("symlog", linthresh=min(positive, default=1))
+    _label_powers(axis.xaxis, positive)
     axis.set_xlabel("concentration B")
     return fig, axis
 
@@ -76,6 +90,7 @@ def plot_q(curve: xr.Dataset, total_weight: float) -> Figure:
         concentrations, curve["prior_departure"] ** 2 * total_weight, "--", color=INK, label="prior mean"
     )
     axis.set(yscale="log", ylabel="Q")
+    _label_powers(axis.yaxis, axis.get_ylim())
     fig.suptitle("The distance from the hypothesis", fontsize=11)
     fig.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     return fig

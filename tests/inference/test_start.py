@@ -9,6 +9,8 @@ from arviz_stats.base import array_stats
 from scipy.special import softmax
 from scipy.stats import hypergeom
 
+from crossbayes.cli.main import run
+from crossbayes.diagnostics.report import files
 from crossbayes.diagnostics.sensitivity import power_sensitivity
 from crossbayes.inference.pareto import tail_shape
 from crossbayes.models.linkset.clarity import fisher_tail
@@ -49,7 +51,19 @@ def test_fishers_tail_is_scipys(total):
     rng = np.random.default_rng(total)
     for first, second in rng.integers(0, total + 1, (20, 2)).tolist():
         null = hypergeom(total, first, second)
-        for both in np.clip(first * second / total + total**0.5 * np.array([-5, -1, 0, 0.3, 5]), *null.support()):
+        for both in np.clip(
+            first * second / total + total**0.5 * np.array([-5, -1, 0, 0.3, 5]), *null.support()
+        ):
             count = int(both)
             expected = null.sf(count - 1) if count > first * second / total else null.cdf(count)
             assert fisher_tail(count, total, first, second) == pytest.approx(expected, rel=1e-7, abs=1e-290)
+
+
+def test_report_and_export_share_their_drawings(tmp_path, monkeypatch):
+    drawn, draw = [], files.drawing
+    monkeypatch.setattr(files, "drawing", lambda plot: drawn.append(draw(plot)) or drawn[-1])
+    outputs = ["--report", str(tmp_path / "a.html"), "--export", str(tmp_path / "out")]
+    assert run(["proportions", "pearson", "--seed", "1", "--quiet", *outputs]) == 0
+    exported = [path.read_text(encoding="utf-8") for path in sorted(tmp_path.glob("out/*.svg"))]
+    assert exported
+    assert exported == [each.svg for each in drawn]
