@@ -33,7 +33,7 @@ def run_examples(tests):
 
 
 def has_examples(module):
-    return ">>>" in Path(importlib.util.find_spec(module).origin).read_text()
+    return re.search(r"^ *>>> ", Path(importlib.util.find_spec(module).origin).read_text(), re.M) is not None
 
 
 def docstring_examples(module):
