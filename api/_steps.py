@@ -1,6 +1,7 @@
 """The methods that `analyze` runs on a table, and how it runs them."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,9 +15,13 @@ from crossbayes.tables.errors import InputError, ReliabilityWarning, warn
 from crossbayes.tables.table import Table
 
 _MAX_CURVE_CELLS = 256
+_CURVE_PARTICLES = 96
+_CURVE_WORK = 3e10
 _MAX_FULL_LINKSET_VARIABLES = 8
 _SEARCH_STEPS = 32_000
-_SEARCH_WORK = 4_000 * 256 * 28  # steps, times cells, times pairs
+_SEARCH_WORK = 4_000 * 256 * 28  # steps, times cells, times pairs, where each graph needs its own matrix
+_MAX_COLOURED_CELLS = 256
+_INTERVAL = re.compile(r"under \S+|\S+ or more|\S+ to under \S+|-?[\d.]+ to -?[\d.]+")
 _SHARE_VALUES = 8_000_000  # draws times cells
 _LEAST_DRAWS = 250
 
@@ -29,7 +34,12 @@ def _shared_scales(table: Table) -> list[list[str]]:
     for variable, labels in table.levels.items():
         scales.setdefault(frozenset(labels), []).append(variable)
     # Yes/no questions share their labels by accident.
-    return [group for labels, group in scales.items() if len(group) > 1 and len(labels) > 2]
+    shared = {labels: group for labels, group in scales.items() if len(group) > 1 and len(labels) > 2}
+    if len(table.variables) == 2:
+        return list(shared.values())
+    # So do measurements cut at the same edges. On a large table, colours are too slow to try on a guess.
+    small = table.values.size <= _MAX_COLOURED_CELLS
+    return [group for labels, group in shared.items() if small and not all(map(_INTERVAL.fullmatch, labels))]
 
 
 def _proportions(table: Table, **run: Any) -> Result:
@@ -61,7 +71,9 @@ def _steps(
                 "concentrations."
             )
         refuse_incomplete("DeFinetti")
-        return cb.DeFinetti(table, hypothesis).bayes_factors(particles=384, target_error=0.15, **run)
+        return cb.DeFinetti(table, hypothesis).bayes_factors(
+            particles=_CURVE_PARTICLES, target_error=0.15, budget=_CURVE_WORK, until="verdict", **run
+        )
 
     def linkset(**run: Any) -> Result:
         if len(table.variables) < 2:
@@ -75,6 +87,8 @@ def _steps(
         return model.fit(**run)
 
     def search(**run: Any) -> Result:
+        if not scales and table.admissible.all() and table.incomplete is None and min(table.shape) > 1:
+            return cb.search(table, homologous=scales, **run)
         steps = _SEARCH_WORK // (table.values.size * max(1, math.comb(len(table.variables), 2)))
         return cb.search(table, homologous=scales, max_steps=max(100, min(_SEARCH_STEPS, steps)), **run)
 

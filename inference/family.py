@@ -17,8 +17,24 @@ from crossbayes.inference.native.kernel import (
     pointer,
     reals,
 )
+from crossbayes.inference.native.packs import WIDTH, aligned_rows, load, store, zero_pack
 
-LANES = 128
+
+@compiled
+def _leap(
+    zero: Any,
+    kick: float,
+    drift: float,
+    steps: np.ndarray,
+    x: np.ndarray,
+    momentum: np.ndarray,
+    gradient: np.ndarray,
+) -> None:
+    step = load(steps, 0, zero)
+    for i in range(len(x)):
+        moving = load(momentum, i, zero) + kick * step * load(gradient, i, zero)
+        store(momentum, i, moving)
+        store(x, i, load(x, i, zero) + drift * step * moving)
 
 
 @compiled
@@ -34,12 +50,15 @@ def _hamiltonian_move(
     """Move every point in place by one Hamiltonian run. Give their energies and the number accepted."""
     count, size = points.shape
     energies, accepted = np.empty(count), 0
-    for first in range(0, count, LANES):
-        lanes = min(LANES, count - first)
-        x, momentum, gradient = np.empty((size, lanes)), np.empty((size, lanes)), np.empty((size, lanes))
-        value, energy, change = np.empty(lanes), np.empty(lanes), np.zeros(lanes)
+    scratch = np.empty(3 * (size + 1) * WIDTH + 8)
+    for first in range(0, count, WIDTH):
+        lanes = min(WIDTH, count - first)
+        rows = aligned_rows(scratch, lanes)
+        x, momentum, gradient = rows[:size], rows[size : 2 * size], rows[2 * size : 3 * size]
+        value, energy, change = rows[3 * size], rows[3 * size + 1], rows[3 * size + 2]
         step = steps[first : first + lanes]
         for lane in range(lanes):
+            change[lane] = 0
             for i in range(size):
                 x[i, lane], momentum[i, lane] = points[first + lane, i], momenta[first + lane, i]
                 change[lane] += momentum[i, lane] ** 2 / 2
@@ -60,10 +79,11 @@ def _hamiltonian_move(
                     change[lane] -= value[lane]
                     energies[first + lane] = energy[lane]
             kick, drift = (0.5 if at_an_end else 1.0), (0.0 if k == leapfrogs else 1.0)
-            for i in range(size):
+            if lanes == WIDTH:
+                _leap(zero_pack(), kick, drift, step, x, momentum, gradient)
+            else:
                 for lane in range(lanes):
-                    momentum[i, lane] += kick * step[lane] * gradient[i, lane]
-                    x[i, lane] += drift * step[lane] * momentum[i, lane]
+                    _leap(0.0, kick, drift, step[lane:], x[:, lane:], momentum[:, lane:], gradient[:, lane:])
         for lane in range(lanes):
             for i in range(size):
                 change[lane] -= momentum[i, lane] ** 2 / 2

@@ -14,37 +14,54 @@ _LOG_SECONDS = 10  # a log file gets a line now and then instead of a bar
 Advance = Callable[..., None]
 
 
-def progress(description: str, total: float | None, enabled: bool) -> AbstractContextManager[Advance]:
-    """Give a context that yields ``advance(completed, note="")``. With no total, the bar pulses."""
+def progress(description: str, total: float, enabled: bool) -> AbstractContextManager[Advance]:
+    """Give a context that yields ``advance(completed, note="")``. The time left assumes an even pace."""
     if not enabled:
         return nullcontext(lambda completed, note="": None)
     return (_notebook_bar if Console().is_jupyter else _terminal_bar)(description, total)
 
 
+def time_left(share: float, seconds: float) -> str:
+    """Say roughly how long the rest will take; nothing, until enough is done to tell."""
+    if not 0.02 <= share < 1:
+        return ""
+    left = seconds * (1 - share) / share
+    if left < 90:
+        return f"about {max(1, round(left))} s left"
+    return f"about {left / 60:.0f} min left" if left < 5_400 else f"about {left / 3_600:.1f} h left"
+
+
+def _words(*parts: str) -> str:
+    return " ".join(filter(None, parts))
+
+
 @contextmanager
-def _terminal_bar(description: str, total: float | None) -> Iterator[Advance]:
+def _terminal_bar(description: str, total: float) -> Iterator[Advance]:
     console = Console(stderr=True)
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         TaskProgressColumn(),
         TimeElapsedColumn(),
+        TextColumn("{task.fields[left]}"),
     )
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False)
-    task = bar.add_task(description, total=total)
-    due = time.monotonic() + (_QUIET_SECONDS if console.is_terminal else _LOG_SECONDS)
+    task = bar.add_task(description, total=total, left="")
+    start = time.monotonic()
+    due = start + (_QUIET_SECONDS if console.is_terminal else _LOG_SECONDS)
 
     def advance(completed: float, note: str = "") -> None:
         nonlocal due
-        bar.update(task, completed=completed, description=f"{description} {note}".strip())
+        share = min(1, completed / (total or 1))
+        left = time_left(share, time.monotonic() - start)
+        bar.update(task, completed=completed, description=_words(description, note), left=left)
         if time.monotonic() < due:
             return
         if console.is_terminal:
             bar.start()
         else:
-            console.print(
-                description, note or f"{completed / (total or 1):.0%}", markup=False, highlight=False
-            )
+            line = _words(description, note, f"{share:.0%}", left and f"({left})")
+            console.print(line, markup=False, highlight=False)
             due = time.monotonic() + _LOG_SECONDS
 
     try:
@@ -55,17 +72,19 @@ def _terminal_bar(description: str, total: float | None) -> Iterator[Advance]:
 
 
 @contextmanager
-def _notebook_bar(description: str, total: float | None) -> Iterator[Advance]:
+def _notebook_bar(description: str, total: float) -> Iterator[Advance]:
     """Draw a plain HTML bar, which needs no widgets."""
     from IPython.display import HTML, DisplayHandle
 
-    handle, shown, due = DisplayHandle(), False, time.monotonic() + _QUIET_SECONDS
+    start = time.monotonic()
+    handle, shown, due = DisplayHandle(), False, start + _QUIET_SECONDS
 
     def advance(completed: float, note: str = "") -> None:
         nonlocal shown, due
         if time.monotonic() >= due:
-            value = f' value="{completed}" max="{total}"' if total else ""
-            bar = HTML(f"<progress{value}></progress> {html.escape(f'{description} {note}')}")
+            left = time_left(completed / (total or 1), time.monotonic() - start)
+            text = html.escape(_words(description, note, left and f"({left})"))
+            bar = HTML(f'<progress value="{completed}" max="{total}"></progress> {text}')
             (handle.update if shown else handle.display)(bar)
             shown, due = True, time.monotonic() + 0.2
 

@@ -59,9 +59,12 @@ class Ladder(ABC):
         """The number of independent replicates."""
         return len(self._populations)
 
-    def climb_to(self, target: float) -> None:
-        """Add rungs until one stands at ``target``."""
+    def climb_to(self, target: float, budget: float = math.inf) -> bool:
+        """Add rungs until one stands at ``target``, within about ``budget`` more work. Say if one does."""
+        limit = self.work + budget
         while self.rungs[-1].beta < target:
+            if self.work >= limit:
+                return False
             if len(self.rungs) > MAX_RUNGS:
                 raise InputError(
                     f"Tempering needs more than {MAX_RUNGS:,} rungs to get past {self.rungs[-1].beta:.3g}: "
@@ -69,6 +72,7 @@ class Ladder(ABC):
                 )
             self._advance(target)
             self.climb.on_rung(self.rungs[-1].beta)
+        return True
 
     @abstractmethod
     def _advance(self, target: float) -> None:
@@ -97,6 +101,7 @@ class ParticleLadder(Ladder):
     """Sequential Monte Carlo. A small scout population plans each rung, and the replicates follow."""
 
     _WORK_IN_A_TASK = 2e8  # about a tenth of a second, so that an interrupt is answered promptly
+    _WORK_IN_A_STAGE = 1e6  # resampling and Python, which is most of the work for few particles
 
     def __init__(self, family: Family, climb: Climb) -> None:
         super().__init__(family, climb, _REPLICATES)
@@ -108,7 +113,7 @@ class ParticleLadder(Ladder):
 
     def _work(self, stages: list[particles.Stage]) -> float:
         gradients = sum(leapfrogs + 10 for stage in stages for _, leapfrogs in stage.moves)
-        return gradients * self.family.cost * self.climb.size
+        return gradients * self.family.cost * self.climb.size + len(stages) * self._WORK_IN_A_STAGE
 
     def _follow(
         self, populations: list[particles.Population], first_replicate: int, leg: slice
@@ -151,7 +156,9 @@ class ParticleLadder(Ladder):
             )
             if excess <= 1 or affordable < 2:
                 return
-            self._add_replicates(min(max(4, math.ceil(self.replicates * (excess**2 - 1))), affordable))
+            # The spread of few replicates is rough, so go half way and look again.
+            wanted = 2 * max(1, math.ceil(self.replicates * (excess**2 - 1) / 4))
+            self._add_replicates(min(wanted, affordable))
 
     def _add_replicates(self, count: int) -> None:
         added = [self._start(self.replicates + k) for k in range(count)]

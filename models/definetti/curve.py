@@ -65,6 +65,10 @@ class BayesFactorCurve(Result["DeFinetti"]):
         """The curve between its points. Where a file has no such group, the points stand in."""
         return self.idata["path"].to_dataset() if "path" in self.idata.children else self._curve
 
+    @property
+    def _out_of_budget(self) -> bool:
+        return bool(self._path.get("out_of_budget", False))
+
     @functools.cached_property
     def _divergence(self) -> str | None:
         """Whether it is "proven" or "apparent" that the curve falls for ever."""
@@ -255,12 +259,16 @@ class BayesFactorCurve(Result["DeFinetti"]):
             f"The thermodynamic integral and the stepping stones differ by at most {gap:.3f} (limit "
             f"{allowed:.2f})."
         )
-        return Diagnosis(
-            [*checks, Check("stepping_stone", "sampler", gap <= allowed, gap, detail, "Try more particles=.")]
-        )
+        checks.append(Check("stepping_stone", "sampler", gap <= allowed, gap, detail, "Try more particles=."))
+        if self._out_of_budget:
+            last = float(frame.index[-1])
+            checks.append(Check("budget", "sampler", None, last, curve_findings.out_of_budget(last)))
+        return Diagnosis(checks)
 
     def warn_if_unreliable(self) -> None:
         super().warn_if_unreliable()
+        if self._out_of_budget and "budget" in self.settings:
+            return  # it stopped where it was asked to
         if self.settings["concentrations"] is None and self.limit is None and self.diagnose().ok:
             warn(f"{self.title}: {curve_findings.missing_limit(self._divergence, self.summary().index[-1])}")
 
@@ -277,6 +285,7 @@ class BayesFactorCurve(Result["DeFinetti"]):
             peak=self.peak,
             limit=self.limit,
             settled=self.settled,
+            out_of_budget=self._out_of_budget,
             divergence=self._divergence,
             last=self.summary().index[-1],
             reliable=self._reliable(),

@@ -48,6 +48,7 @@ class CurveFacts:
     peak: Peak | None
     limit: Limit | None
     settled: bool
+    out_of_budget: bool
     divergence: str | None
     last: float
     reliable: pd.DataFrame
@@ -84,6 +85,14 @@ def missing_limit(divergence: str | None, last: float) -> str:
     )
 
 
+def out_of_budget(last: float) -> str:
+    """Say that a curve was cut short."""
+    return (
+        f"The curve used up its budget of work and ends at B = {last:g}. To go further, call bayes_factors "
+        "with a larger budget=, such as budget=1e12."
+    )
+
+
 def _verdict(curve: CurveFacts) -> str:
     name, obstacle, exactness = curve.hypothesis, curve.obstacle, curve.exactness
     plain = name.startswith(("independence", "symmetry", "quasi", "rever"))
@@ -91,6 +100,8 @@ def _verdict(curve: CurveFacts) -> str:
     undecided = f"{hypothesis} is left undecided"
     if obstacle == "unreliable":
         return f"{undecided}, because part of the curve is unreliable."
+    if obstacle == "unsettled" and curve.out_of_budget:
+        return f"{undecided}, because the curve had not settled."
     if obstacle in ("no limit", "unsettled"):
         return f"{undecided}. {missing_limit(curve.divergence, curve.last)}"
     if obstacle == "unfitted" or exactness is None:
@@ -176,8 +187,13 @@ def _shape(curve: CurveFacts) -> str | None:
     return sentence
 
 
+def _budget(curve: CurveFacts) -> str | None:
+    return out_of_budget(curve.last) if curve.out_of_budget else None
+
+
 def _concentration(curve: CurveFacts) -> str | None:
-    if (curve.reliable.index > 0).sum() <= 4:
+    # Where the budget ended the range, the posterior would describe the budget.
+    if (curve.reliable.index > 0).sum() <= 4 or curve.out_of_budget:
         return None
     masses, levels = curve.concentration_posterior()["posterior"].cumsum(), curve.quantiles
     low, middle, high = masses.index[np.searchsorted(masses.to_numpy(), levels)]
@@ -195,4 +211,5 @@ def _order(curve: CurveFacts) -> str | None:
 
 def findings(curve: CurveFacts) -> list[str]:
     """Write the findings, the verdict first."""
-    return [found for write in (_verdict, _size, _shape, _concentration, _order) if (found := write(curve))]
+    writers = (_verdict, _size, _shape, _budget, _concentration, _order)
+    return [found for write in writers if (found := write(curve))]

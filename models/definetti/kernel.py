@@ -16,15 +16,16 @@ import numpy as np
 from crossbayes.inference.dirichlet import TINY, gamma_guess, gamma_term, gammas_at, softplus
 from crossbayes.inference.family import Family
 from crossbayes.inference.native.kernel import FAMILY, Kernel, compiled, integers, reals
+from crossbayes.inference.native.packs import WIDTH, aligned_rows, load, store, zero_pack
 from crossbayes.models.definetti.potential import Potential
 
 ROOTS, LOGS, SOFT = 0, 1, 2
+_ONE = np.uint64(1)
 
 
 @compiled
 def _gammas(
     coordinates: int,
-    valued: int,
     shapes: np.ndarray,
     x: np.ndarray,
     gammas: np.ndarray,
@@ -32,30 +33,18 @@ def _gammas(
     gradient: np.ndarray,
     value: np.ndarray,
 ) -> None:
-    """Fill the gammas, d log gamma / dx, and the base's log density and gradient."""
+    """From logs or softplus roots, fill the gammas, d log gamma / dx, and the base's density and gradient."""
     lanes = x.shape[1]
     for lane in range(lanes):
         value[lane] = 0
     for c in range(len(shapes)):
         shape = shapes[c]
-        if coordinates == ROOTS:
-            for lane in range(lanes):
-                half = x[c, lane] / 2
-                inverse = 1 / half
-                gammas[c, lane], stretch[c, lane] = half * half, inverse
-                gradient[c, lane] = (shape - 0.5) * inverse - half
-            for lane in range(lanes * valued):
-                ratio = gammas[c, lane] / shape
-                value[lane] += (shape - 0.5) * np.log(ratio) + shape * (1 - ratio)
-        elif coordinates == LOGS:
+        if coordinates == LOGS:
             root = np.sqrt(shape)
             for lane in range(lanes):
                 ratio = np.exp(x[c, lane] / root)
-                gammas[c, lane], stretch[c, lane], gradient[c, lane] = (
-                    shape * ratio,
-                    1 / root,
-                    root * (1 - ratio),
-                )
+                gammas[c, lane], stretch[c, lane] = shape * ratio, 1 / root
+                gradient[c, lane] = root * (1 - ratio)
                 value[lane] += root * x[c, lane] + shape * (1 - ratio)
         else:
             for lane in range(lanes):
@@ -66,166 +55,185 @@ def _gammas(
 
 
 @compiled
-def _add_polynomials(
-    context: Any, values: np.ndarray, pulls: np.ndarray, energy: np.ndarray, learned: np.ndarray
-) -> None:
-    """Add the squared residuals to the energy, and their derivatives by each log factor to ``pulls``.
+def _root_density(shapes: np.ndarray, gammas: np.ndarray, value: np.ndarray) -> None:
+    """Fill the base's log density in square roots. Cells of one shape share a logarithm, which is dear."""
+    for lane in range(len(value)):
+        total, product = 0.0, 1.0
+        for c in range(len(shapes)):
+            ratio = gammas[c, lane] / shapes[c]
+            total += shapes[c] * (1 - ratio)
+            product *= ratio
+            if c + 1 == len(shapes) or shapes[c + 1] != shapes[c] or not 1e-20 < product < 1e20:
+                total += (shapes[c] - 0.5) * np.log(product)
+                product = 1.0
+        value[lane] = total
 
-    ``learned`` holds the multipliers of the weights, and then receives the energy that each scales.
+
+@compiled
+def _positions(context: Any, k: int) -> np.ndarray:
+    """Give an array of indices as unsigned, which spares each use a test for counting from the end."""
+    return integers(context, k).view(np.uint64)
+
+
+@compiled
+def _raise(values: np.ndarray, row: int, exponent: float) -> None:
+    for lane in range(values.shape[1]):
+        values[row, lane] = np.power(values[row, lane], exponent)
+
+
+@compiled
+def _polynomials(
+    context: Any,
+    zero: Any,
+    values: np.ndarray,
+    pulls: np.ndarray,
+    terms: np.ndarray,
+    multipliers: np.ndarray,
+    scaled: np.ndarray,
+) -> Any:
+    """Give the sum of the squared residuals, and add its derivatives by each log factor to ``pulls``.
+
+    ``scaled`` receives the energy that each of the weights' ``multipliers`` scales.
     """
-    margin_ends, margin_cells = integers(context, 3), integers(context, 4)
-    residual_ends, term_ends, factors = integers(context, 5), integers(context, 6), integers(context, 7)
+    margin_ends, margin_cells = _positions(context, 3), integers(context, 4)
+    residual_ends, term_ends, factors = _positions(context, 5), _positions(context, 6), integers(context, 7)
     coefficients, loadings, exponents = reals(context, 8), reals(context, 10), reals(context, 11)
     multiplier_of = integers(context, 13)
-    lanes, margins = len(energy), len(margin_ends) - 1
+    margins, energy = len(margin_ends) - 1, zero
     first_margin = len(values) - margins
-    terms, residual = np.empty((integers(context, 0)[2], lanes)), np.empty(lanes)
-    # Rows are indexed in place throughout: a view costs more in reference counts than its loop does.
     for m in range(margins):
-        margin = first_margin + m
+        total = zero
         for k in range(margin_ends[m], margin_ends[m + 1]):
-            cell, loading = margin_cells[k], loadings[k]
-            for lane in range(lanes):
-                values[margin, lane] += loading * values[cell, lane]
+            total += loadings[k] * load(values, margin_cells[k], zero)
+        store(values, first_margin + m, total)
         if exponents[m] != 1:
-            for lane in range(lanes):
-                values[margin, lane] = np.power(values[margin, lane], exponents[m])
+            _raise(values, first_margin + m, exponents[m])
     for r in range(len(residual_ends) - 1):
-        first, count = residual_ends[r], residual_ends[r + 1] - residual_ends[r]
-        for t in range(count):
-            coefficient, start, stop = coefficients[first + t], term_ends[first + t], term_ends[first + t + 1]
-            if (stop - start) % 2:
-                one = factors[start]
-                for lane in range(lanes):
-                    terms[t, lane] = coefficient * values[one, lane]
-            else:
-                for lane in range(lanes):
-                    terms[t, lane] = coefficient
-            for k in range(start + (stop - start) % 2, stop, 2):
-                one, other = factors[k], factors[k + 1]
-                for lane in range(lanes):
-                    terms[t, lane] *= values[one, lane] * values[other, lane]
-            for lane in range(lanes):
-                residual[lane] = terms[t, lane] if t == 0 else residual[lane] + terms[t, lane]
-        own = multiplier_of[r]
-        if own < 0:
-            for lane in range(lanes):
-                energy[lane] += residual[lane] ** 2
-        else:
-            for lane in range(lanes):
-                square = learned[0, own, lane] * residual[lane] ** 2
-                energy[lane] += square
-                learned[1, own, lane] += square
-                residual[lane] *= learned[0, own, lane]
-        for t in range(count):
-            for k in range(term_ends[first + t], term_ends[first + t + 1]):
-                factor = factors[k]
-                for lane in range(lanes):
-                    pulls[factor, lane] += 2 * residual[lane] * terms[t, lane]
+        first, residual = residual_ends[r], zero
+        for t in range(first, residual_ends[r + 1]):
+            term = zero + coefficients[t]
+            for k in range(term_ends[t], term_ends[t + _ONE]):
+                term *= load(values, factors[k], zero)
+            store(terms, t - first, term)
+            residual += term
+        square, own = residual * residual, multiplier_of[r]
+        if own >= 0:
+            square *= load(multipliers, own, zero)
+            residual *= load(multipliers, own, zero)
+            store(scaled, own, load(scaled, own, zero) + square)
+        energy += square
+        residual += residual
+        for t in range(first, residual_ends[r + 1]):
+            pull = residual * load(terms, t - first, zero)
+            for k in range(term_ends[t], term_ends[t + _ONE]):
+                store(pulls, factors[k], load(pulls, factors[k], zero) + pull)
     for m in range(margins):
         margin = first_margin + m
         if exponents[m] != 1:
-            for lane in range(lanes):
-                pulls[margin, lane] *= exponents[m]
-                values[margin, lane] = np.power(values[margin, lane], 1 / exponents[m])
-        for lane in range(lanes):
-            residual[lane] = pulls[margin, lane] / values[margin, lane]
+            _raise(values, margin, 1 / exponents[m])
+        share = exponents[m] * load(pulls, margin, zero) / load(values, margin, zero)
         for k in range(margin_ends[m], margin_ends[m + 1]):
-            cell, loading = margin_cells[k], loadings[k]
-            for lane in range(lanes):
-                pulls[cell, lane] += loading * residual[lane] * values[cell, lane]
+            cell = margin_cells[k]
+            store(pulls, cell, load(pulls, cell, zero) + loadings[k] * share * load(values, cell, zero))
+    return energy
 
 
 @compiled
-def _add_log_form(
-    matrix: np.ndarray, size: int, values: np.ndarray, pulls: np.ndarray, energy: np.ndarray
-) -> None:
-    """Add the quadratic form of the log probabilities."""
-    lanes = len(energy)
-    logs, row = np.empty((size, lanes)), np.empty(lanes)
+def _log_form(matrix: np.ndarray, size: int, zero: Any, values: np.ndarray, pulls: np.ndarray) -> Any:
+    """Give the quadratic form of the log probabilities, and add its derivatives to ``pulls``."""
+    logs, energy = np.empty((size, values.shape[1])), zero
     for c in range(size):
-        for lane in range(lanes):
+        for lane in range(values.shape[1]):
             logs[c, lane] = np.log(values[c, lane])
     for c in range(size):
-        for lane in range(lanes):
-            row[lane] = 0
+        row = zero
         for other in range(size):
-            for lane in range(lanes):
-                row[lane] += matrix[c * size + other] * logs[other, lane]
-        for lane in range(lanes):
-            energy[lane] += logs[c, lane] * row[lane]
-            pulls[c, lane] += 2 * row[lane]
+            row += matrix[c * size + other] * load(logs, other, zero)
+        energy += load(logs, c, zero) * row
+        store(pulls, c, load(pulls, c, zero) + 2.0 * row)
+    return energy
 
 
 @compiled
-def _add_with_learned_weights(
+def _block(
     context: Any,
+    zero: Any,
     beta: float,
+    valued: int,
     x: np.ndarray,
     gradient: np.ndarray,
     value: np.ndarray,
-    values: np.ndarray,
-    pulls: np.ndarray,
-    energy: np.ndarray,
+    energies: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
-    """Add the polynomials, and the multipliers' prior. ``x`` and ``gradient`` are the multipliers' rows."""
-    shapes = reals(context, 12)
-    count, lanes = x.shape
-    learned, stretch, prior = np.zeros((2, count, lanes)), np.empty((count, lanes)), np.empty(lanes)
-    _gammas(SOFT, 1, shapes, x, learned[0], stretch, gradient, prior)
-    for k in range(count):
-        for lane in range(lanes):
-            learned[0, k, lane] /= shapes[k]
-    _add_polynomials(context, values, pulls, energy, learned)
-    for k in range(count):
-        for lane in range(lanes):
-            gradient[k, lane] -= beta * stretch[k, lane] * learned[1, k, lane]
-    for lane in range(lanes):
-        value[lane] += prior[lane]
+    """Evaluate as many points as ``zero`` is wide."""
+    sizes, shapes, groups = integers(context, 0), reals(context, 1), integers(context, 2)
+    learned_shapes = reals(context, 12)
+    size, learned, width = len(shapes), len(learned_shapes), len(value)
+    factors = size + len(integers(context, 3)) - 1
+    rest = aligned_rows(scratch, width)
+    cleared = factors + 2 * sizes[1] + learned
+    for row in range(cleared):
+        store(rest, row, zero)
+    pulls, rest = rest[:factors], rest[factors:]
+    sums, pull_sums, rest = rest[: sizes[1]], rest[sizes[1] : 2 * sizes[1]], rest[2 * sizes[1] :]
+    scaled, multipliers, rest = rest[:learned], rest[learned : 2 * learned], rest[2 * learned :]
+    values, rest = rest[:factors], rest[factors:]
+    stretch, terms = rest[: size + learned], rest[size + learned :]
+    if sizes[0] == ROOTS:
+        for c in range(size):
+            half = 0.5 * load(x, c, zero)
+            inverse = 1.0 / half
+            store(values, c, half * half)
+            store(stretch, c, inverse)
+            store(gradient, c, (shapes[c] - 0.5) * inverse - half)
+        if valued:
+            _root_density(shapes, values, value)
+    else:
+        _gammas(sizes[0], shapes, x, values, stretch, gradient, value)
+    if learned:
+        _gammas(SOFT, learned_shapes, x[size:], multipliers, stretch[size:], gradient[size:], energies)
+        store(value, 0, load(value, 0, zero) + load(energies, 0, zero))
+    for k in range(learned):
+        store(multipliers, k, load(multipliers, k, zero) / learned_shapes[k])
+    for c in range(size):
+        store(sums, groups[c], load(sums, groups[c], zero) + load(values, c, zero))
+    for g in range(sizes[1]):
+        store(sums, g, 1.0 / load(sums, g, zero))
+    for c in range(size):
+        store(values, c, load(values, c, zero) * load(sums, groups[c], zero))
+    energy = _polynomials(context, zero, values, pulls, terms, multipliers, scaled)
+    if len(reals(context, 9)):
+        energy += _log_form(reals(context, 9), size, zero, values, pulls)
+    for c in range(size):
+        store(pull_sums, groups[c], load(pull_sums, groups[c], zero) + load(pulls, c, zero))
+    for c in range(size + learned):
+        if c < size:
+            pull = load(pulls, c, zero) - load(values, c, zero) * load(pull_sums, groups[c], zero)
+        else:
+            pull = load(scaled, c - size, zero)
+        store(gradient, c, load(gradient, c, zero) - beta * load(stretch, c, zero) * pull)
+    store(energies, 0, energy)
+    if valued:
+        store(value, 0, load(value, 0, zero) - beta * energy)
 
 
 def _family(
     lanes: int, beta: float, valued: int, x_: Any, gradient_: Any, value_: Any, energy_: Any, context: Any
 ) -> None:
-    sizes, shapes, groups = integers(context, 0), reals(context, 1), integers(context, 2)
-    size = len(shapes)
-    rows = size + len(reals(context, 12))
-    x, gradient = numba.carray(x_, (rows, lanes)), numba.carray(gradient_, (rows, lanes))
+    sizes, size, learned = integers(context, 0), len(reals(context, 1)), len(reals(context, 12))
+    x, gradient = numba.carray(x_, (size + learned, lanes)), numba.carray(gradient_, (size + learned, lanes))
     value, energy = numba.carray(value_, lanes), numba.carray(energy_, lanes)
-    factors = size + len(integers(context, 3)) - 1
-    values, pulls, stretch = np.zeros((factors, lanes)), np.zeros((factors, lanes)), np.empty((size, lanes))
-    sums, pull_sums = np.zeros((sizes[1], lanes)), np.zeros((sizes[1], lanes))
-    _gammas(sizes[0], valued, shapes, x, values, stretch, gradient, value)
-    for c in range(size):
-        group = groups[c]
-        for lane in range(lanes):
-            sums[group, lane] += values[c, lane]
-    for g in range(sizes[1]):
-        for lane in range(lanes):
-            sums[g, lane] = 1 / sums[g, lane]
-            energy[lane] = 0
-    for c in range(size):
-        group = groups[c]
-        for lane in range(lanes):
-            values[c, lane] *= sums[group, lane]
-    if rows > size:
-        _add_with_learned_weights(context, beta, x[size:], gradient[size:], value, values, pulls, energy)
-    else:
-        _add_polynomials(context, values, pulls, energy, numba.carray(x_, (0, 0, 0)))
-    if len(reals(context, 9)):
-        _add_log_form(reals(context, 9), size, values, pulls, energy)
-    for c in range(size):
-        group = groups[c]
-        for lane in range(lanes):
-            pull_sums[group, lane] += pulls[c, lane]
-    for c in range(size):
-        group = groups[c]
-        for lane in range(lanes):
-            gradient[c, lane] -= (
-                beta * stretch[c, lane] * (pulls[c, lane] - values[c, lane] * pull_sums[group, lane])
-            )
-    for lane in range(lanes):
-        value[lane] -= beta * energy[lane]
+    rows = 3 * (size + learned) + 2 * (len(integers(context, 3)) + sizes[1]) + sizes[2]
+    scratch, packed = np.empty(rows * min(lanes, WIDTH) + 8), lanes - lanes % WIDTH
+    for first in range(0, packed, WIDTH):
+        own = slice(first, first + WIDTH)
+        _block(
+            context, zero_pack(), beta, valued, x[:, own], gradient[:, own], value[own], energy[own], scratch
+        )
+    for first in range(packed, lanes):
+        own = slice(first, first + 1)
+        _block(context, 0.0, beta, valued, x[:, own], gradient[:, own], value[own], energy[own], scratch)
 
 
 def _coordinates_of(gammas: np.ndarray, shapes: np.ndarray, coordinates: int) -> np.ndarray:

@@ -113,12 +113,11 @@ class Side:
         return frame.loc[list(stops)]
 
 
-def _path(prior: Side, posterior: Side) -> xr.Dataset:
+def _path(prior: Side, posterior: Side, top: float) -> xr.Dataset:
     """Read the curve off the rungs, eight times a decade from B = 1, whichever points were asked for.
 
     It leaves out any missed mode, which lies near the limit and so adds little to an average over B.
     """
-    top = prior.ladder.rungs[-1].beta
     if not top:
         return xr.Dataset(
             dict.fromkeys(("log_bf", "mcse"), ("concentration", [0.0])), {"concentration": [0.0]}
@@ -140,6 +139,27 @@ def _quantiles(
     return np.quantile(residuals**2 @ potential.weights, levels), np.quantile(residuals, levels, axis=0)
 
 
+def _climb_both(sides: Sequence[Side], stop: float, budget: float) -> bool:
+    """Say whether both ladders reached a B before their work together passed the budget."""
+    return all(side.ladder.climb_to(stop, budget - _work(sides)) for side in sides)
+
+
+def _work(sides: Sequence[Side]) -> float:
+    return sum(side.ladder.work for side in sides)
+
+
+def _refine(sides: Sequence[Side], allowed: pd.Series, budget: float) -> None:
+    """Share the allowed variance at each B between the two integrals, so as to meet it with least work."""
+    stops, limit = list(allowed.index), _work(sides) + budget
+    cheap, dear = sorted(sides, key=lambda side: side.ladder.work)
+    own, other = (side.at(stops)["sampling_error"] * math.sqrt(side.ladder.work) for side in (cheap, dear))
+    share = (own / (own + other)).fillna(0.5).clip(0.1, 0.9)
+    cheap.ladder.refine((allowed * np.sqrt(share)).to_dict(), budget / 2)
+    left = allowed**2 - cheap.at(stops)["error"] ** 2 - dear.at(stops)["quadrature_error"] ** 2
+    left = left.clip(lower=allowed**2 * (1 - share) / 2)
+    dear.ladder.refine(np.sqrt(left).to_dict(), limit - _work(sides))
+
+
 def climb(
     potential: Potential,
     counts: np.ndarray,
@@ -153,6 +173,8 @@ def climb(
     target_error: float = TARGET_ERROR,
     ci_prob: float | None = None,
     sampler: str = "nuts",
+    budget: float | None = None,
+    until: str = "settled",
 ) -> tuple[xr.DataTree, Record]:
     """Compute a curve at the given concentrations, or on the default grid for as long as that is of use.
 
@@ -161,19 +183,26 @@ def climb(
     """
     probability = Interval.of(ci_prob).probability
     size = size or _PARTICLES[method]
-    budget = _BUDGET * size / _PARTICLES[method]
+    routine = _BUDGET * size / _PARTICLES[method]
     levels = [(1 - probability) / 2, 0.5, (1 + probability) / 2]
     reached: list[float] = []
     spreads: list[tuple[np.ndarray, np.ndarray]] = []
     depths: list[np.ndarray] = []
     observed = counts > 0
-    total = None if stops is None else math.log1p(stops[-1])
-    with progress("Tempering", total, run.progressbar) as advance, serial_blas():
+    spent = False
+    with progress("Tempering", 1, run.progressbar) as advance, serial_blas():
+        binding = Binding.of(potential)
+        decided = binding.resolution if binding and limit is not None and until == "verdict" else math.inf
+        end = stops[-1] if stops else min(decided, 100 * binding.last if binding else _DEFAULT_GRID[-1])
+        expected = math.inf  # the work, once the climb has shown it
 
         def report(beta: float) -> None:
-            advance(math.log1p(beta), f"at B = {beta:.2g}")
+            # Rungs grow dearer as they rise.
+            height = min(1, math.log1p(reached[-1] if reached else 0) / math.log(2 + end)) ** 2
+            done = _work(sides) / expected or max(0.8 * height, _work(sides) / (budget or 2 * routine))
+            advance(min(done, 0.99), f"at B = {beta:.2g}")
 
-        prior, posterior = (
+        sides = prior, posterior = tuple(
             Side(
                 potential,
                 tempered_graph(seen)
@@ -184,27 +213,32 @@ def climb(
             )
             for name, seen in (("prior", False), ("posterior", True))
         )
-        binding = Binding.of(potential)
 
         def so_far() -> Progress:
             sizes = np.array([np.abs(bounds).max(axis=0) for _, bounds in spreads]) * (potential.weights > 0)
             return Progress(prior.at(reached), posterior.at(reached), sizes, np.array(depths), binding)
 
         for stop in stops or _DEFAULT_GRID:
-            for side in (prior, posterior):
-                side.ladder.climb_to(stop)
+            if not _climb_both(sides, stop, budget if budget and reached else math.inf):
+                spent = True
+                break
             reached.append(stop)
             spreads.append(_quantiles(potential, posterior.draws_with_mode(binding), levels))
             depths.append(prior.depths())
             state = so_far()
             settled = state.has_settled(limit, observed)
             diverging = limit in (None, -math.inf) and state.is_diverging(observed)
-            spent = prior.ladder.work + posterior.ladder.work > budget
-            if stops is None and (settled or diverging or spent or not state.reliable(limit).all()):
+            if stops is None and (settled or diverging or not state.reliable(limit).all()):
                 break
-        errors = (RELATIVE * state.log_bf.abs()).clip(lower=target_error / math.sqrt(2)).to_dict()
-        for side in (prior, posterior):
-            side.ladder.refine(errors, budget / 2)
+            if stops is None and (stop >= decided or (budget is None and _work(sides) > routine)):
+                spent = stop < decided
+                break
+        allowed = (math.sqrt(2) * RELATIVE * state.log_bf.abs()).clip(lower=target_error)
+        spare = routine if budget is None else max(0, budget - _work(sides))
+        expected = (
+            1 + _work(sides) + min(spare, _work(sides) * max(0, (state.error / allowed).max() ** 2 - 1))
+        )
+        _refine(sides, allowed, spare)
     reliable = so_far().reliable(limit)
     # A closed form gives the far end, so a default grid that has come far enough ends while it is sound.
     enough = binding is not None and reliable[reliable.index >= binding.resolution].any()
@@ -249,9 +283,14 @@ def climb(
         "particles": size,
         "target_error": target_error,
         "ci_prob": probability,
+        **({} if budget is None else {"budget": budget}),
+        **({} if until == "settled" else {"until": until}),
     }
-    path = _path(prior, posterior).assign(
-        diverging=diverging and reliable.all(), resolution=binding.resolution if binding else np.nan
+    path = _path(prior, posterior, reached[-1]).assign(
+        diverging=diverging and reliable.all(),
+        resolution=binding.resolution if binding else np.nan,
+        out_of_budget=spent,
+        work=_work(sides),
     )
     groups = {"curve": dataset, "path": path}
     return xr.DataTree.from_dict(groups), Record(run.seed, settings)

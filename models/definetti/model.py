@@ -221,6 +221,8 @@ class DeFinetti(Model[DeFinettiFit]):
         sampler: str = "nuts",
         particles: int | None = None,
         target_error: float = ladders.TARGET_ERROR,
+        budget: float | None = None,
+        until: str = "settled",
         ci_prob: float | None = None,
         executor: Pool = None,
         cores: int | None = None,
@@ -245,6 +247,12 @@ class DeFinetti(Model[DeFinettiFit]):
         target_error : float
             Replicates of particles are added, within a budget, until no error is above this or 0.14% of
             its value.
+        budget : float, optional
+            The most work to do, in counted operations; 1e10 take a second or two. A curve that runs out ends
+            at the last concentration that it reached, and says so.
+        until : {"settled", "verdict"}
+            Where the default concentrations end. With "verdict", a curve whose limit has a closed form goes
+            only as far as `conclusion` needs.
         ci_prob : float, optional
             Of the equal-tailed intervals kept for Q and the residuals.
         executor : concurrent.futures.Executor or distributed.Client, optional
@@ -266,7 +274,17 @@ class DeFinetti(Model[DeFinettiFit]):
         """
         run = Run(resolve_seed(random_seed), core_count(cores), progressbar)
         return weighing.curve(
-            self, concentrations, run, executor, method, particles, target_error, ci_prob, sampler
+            self,
+            concentrations,
+            run,
+            executor,
+            method,
+            particles,
+            target_error,
+            ci_prob,
+            sampler,
+            budget,
+            until,
         )
 
     def departure(

@@ -40,6 +40,8 @@ def curve(
     target_error: float,
     ci_prob: float | None,
     sampler: str,
+    budget: float | None,
+    until: str,
 ) -> BayesFactorCurve:
     """Check the options of `DeFinetti.bayes_factors`, and make the curve."""
     size = None if particles is None else whole_number("particles", particles, 16)
@@ -55,6 +57,8 @@ def curve(
         size=size,
         target_error=positive_number("target_error", target_error),
         ci_prob=ci_prob,
+        budget=None if budget is None else positive_number("budget", budget),
+        until=one_of("until", until, ("settled", "verdict")),
     )
     found.warn_if_unreliable()
     return _cut_at_a_missed_mode(found)
