@@ -16,7 +16,8 @@ from crossbayes.tables.table import Table
 
 _MAX_CURVE_CELLS = 256
 _CURVE_PARTICLES = 96
-_CURVE_WORK = 3e10
+_CURVE_WORK = 2e10
+_MAX_ROUTINE_CELLS = 512
 _MAX_FULL_LINKSET_VARIABLES = 8
 _SEARCH_STEPS = 32_000
 _SEARCH_WORK = 4_000 * 256 * 28  # steps, times cells, times pairs, where each graph needs its own matrix
@@ -57,6 +58,9 @@ def _steps(
 ) -> dict[str, Callable[..., Result]]:
     """List the analyses. One that does not suit the table raises the reason."""
     scales = _shared_scales(table)
+    large = table.values.size > _MAX_ROUTINE_CELLS
+    # With its thinning given, a fit is run once, and its checks say whether that was enough.
+    once: dict[str, Any] = {"thin": 1} if large else {}
 
     def refuse_incomplete(model: str) -> None:
         if table.incomplete is not None:
@@ -75,6 +79,10 @@ def _steps(
             particles=_CURVE_PARTICLES, target_error=0.15, budget=_CURVE_WORK, until="verdict", **run
         )
 
+    def implicative(**run: Any) -> Result:
+        exact = large and table.incomplete is None
+        return cb.Implicative(table, positive=positive).fit(sampler="exact" if exact else "nuts", **run)
+
     def linkset(**run: Any) -> Result:
         if len(table.variables) < 2:
             raise InputError("Linksets need at least two variables.")
@@ -84,7 +92,7 @@ def _steps(
             max_order=None if len(table.variables) <= _MAX_FULL_LINKSET_VARIABLES else 2,
         )
         refuse_incomplete("Linkset")
-        return model.fit(**run)
+        return model.fit(**once, **run)
 
     def search(**run: Any) -> Result:
         if not scales and table.admissible.all() and table.incomplete is None and min(table.shape) > 1:
@@ -98,7 +106,7 @@ def _steps(
         return cb.LogLinear(table, ".^2", prior_scale="adaptive").fit(**run)
 
     steps: dict[str, Callable[..., Result]] = {
-        "implicative": lambda **run: cb.Implicative(table, positive=positive).fit(**run),
+        "implicative": implicative,
         "independence": lambda **run: curve("independence", **run),
     }
     if len(table.shape) == 2 and scales:

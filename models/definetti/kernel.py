@@ -20,7 +20,8 @@ from crossbayes.inference.native.packs import WIDTH, aligned_rows, load, store, 
 from crossbayes.models.definetti.potential import Potential
 
 ROOTS, LOGS, SOFT = 0, 1, 2
-_ONE = np.uint64(1)
+_ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)
+inlined = numba.njit(inline="always")
 
 
 @compiled
@@ -81,6 +82,38 @@ def _raise(values: np.ndarray, row: int, exponent: float) -> None:
         values[row, lane] = np.power(values[row, lane], exponent)
 
 
+@inlined
+def _product(term: Any, values: np.ndarray, factors: np.ndarray, start: Any, stop: Any) -> Any:
+    """Multiply a term by its factors. Setting up a loop costs more than the first few do."""
+    if stop > start:
+        term *= load(values, factors[start], term)
+    if stop > start + _ONE:
+        term *= load(values, factors[start + _ONE], term)
+        if stop > start + _TWO:
+            term *= load(values, factors[start + _TWO], term)
+            for k in range(start + _THREE, stop):
+                term *= load(values, factors[k], term)
+    return term
+
+
+@inlined
+def _add(array: np.ndarray, row: Any, amount: Any) -> None:
+    store(array, row, load(array, row, amount) + amount)
+
+
+@inlined
+def _spread(pull: Any, pulls: np.ndarray, factors: np.ndarray, start: Any, stop: Any) -> None:
+    """Add a term's pull to each of its factors."""
+    if stop > start:
+        _add(pulls, factors[start], pull)
+    if stop > start + _ONE:
+        _add(pulls, factors[start + _ONE], pull)
+        if stop > start + _TWO:
+            _add(pulls, factors[start + _TWO], pull)
+            for k in range(start + _THREE, stop):
+                _add(pulls, factors[k], pull)
+
+
 @compiled
 def _polynomials(
     context: Any,
@@ -110,6 +143,16 @@ def _polynomials(
             _raise(values, first_margin + m, exponents[m])
     for r in range(len(residual_ends) - 1):
         first, residual = residual_ends[r], zero
+        if residual_ends[r + 1] == first + _TWO and multiplier_of[r] < 0:  # a binomial stays in registers
+            start, middle, stop = term_ends[first], term_ends[first + _ONE], term_ends[first + _TWO]
+            one = _product(zero + coefficients[first], values, factors, start, middle)
+            other = _product(zero + coefficients[first + _ONE], values, factors, middle, stop)
+            residual = one + other
+            energy += residual * residual
+            residual += residual
+            _spread(residual * one, pulls, factors, start, middle)
+            _spread(residual * other, pulls, factors, middle, stop)
+            continue
         for t in range(first, residual_ends[r + 1]):
             term = zero + coefficients[t]
             for k in range(term_ends[t], term_ends[t + _ONE]):

@@ -230,8 +230,9 @@ def climb(
             diverging = limit in (None, -math.inf) and state.is_diverging(observed)
             if stops is None and (settled or diverging or not state.reliable(limit).all()):
                 break
-            if stops is None and (stop >= decided or (budget is None and _work(sides) > routine)):
-                spent = stop < decided
+            if stops is None and decided < math.inf and (stop >= decided or state.is_far_past_peak(limit)):
+                break
+            if spent := stops is None and budget is None and _work(sides) > routine:
                 break
         allowed = (math.sqrt(2) * RELATIVE * state.log_bf.abs()).clip(lower=target_error)
         spare = routine if budget is None else max(0, budget - _work(sides))

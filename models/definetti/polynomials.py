@@ -234,16 +234,20 @@ class Polynomials:
             factors,
         )
 
+    @functools.cached_property
+    def _gathers(self) -> list[sparse.csr_array]:
+        """The maps from products to residuals, with the coefficients and with their sizes."""
+        owners, coefficients, _ = self.arrays
+        places, shape = (owners, np.arange(len(owners))), (len(self.residuals), len(owners))
+        return [sparse.csr_array((own, places), shape=shape) for own in (coefficients, np.abs(coefficients))]
+
     def evaluate(self, probabilities: np.ndarray, *, magnitudes: bool = False) -> np.ndarray:
         """Give the residuals, one row a draw; or the sums of their terms' sizes."""
-        owners, coefficients, factors = self.arrays
+        owners, _, factors = self.arrays
         margins = self.margin_matrix @ probabilities.T
         if self.has_roots:
             margins **= self.exponents[:, None]
         values = np.vstack([probabilities.T, margins, np.ones(len(probabilities))])
-        gather = sparse.csr_array(
-            (np.abs(coefficients) if magnitudes else coefficients, (owners, np.arange(len(owners)))),
-            shape=(len(self.residuals), len(owners)),
-        )
+        gather = self._gathers[magnitudes]
         blocks = np.array_split(values, 1 + values.shape[1] * len(owners) // 2_000_000, axis=1)
         return np.vstack([(gather @ math.prod(block[column] for column in factors.T)).T for block in blocks])

@@ -14,6 +14,7 @@ _SHRINKAGE = 1.8  # in a decade; a bound residual shrinks by √10
 _ROUNDING = 1e-14
 _SLIDE = 0.15  # in a decade; the log of a cell that is as small as the residuals falls by 1.15
 _FALLING_DECADES = 5
+_DECISIVE = 20.0
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,11 @@ class Progress:
             and self._all_bound(start, -1)
             and not self._sliding(start, -1)[observed].any()
         )
+
+    def is_far_past_peak(self, limit: float | None) -> bool:
+        """Say whether the curve and its limit are both so far below the peak that the rest cannot matter."""
+        curve = self.log_bf
+        return limit is not None and bool(max(curve.iloc[-1], limit) < curve.max() - _DECISIVE)
 
     def is_diverging(self, observed: np.ndarray) -> bool:
         """Say whether, with every residual bound, the prior has gone on emptying an observed cell."""
