@@ -102,8 +102,8 @@ def _steps(
 
     def loglinear(**run: Any) -> Result:
         if "search" in results:
-            return results["search"].best().fit(**run)
-        return cb.LogLinear(table, ".^2", prior_scale="adaptive").fit(**run)
+            return results["search"].best().fit(**once, **run)
+        return cb.LogLinear(table, ".^2", prior_scale="adaptive").fit(**once, **run)
 
     steps: dict[str, Callable[..., Result]] = {
         "implicative": implicative,
