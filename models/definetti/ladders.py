@@ -236,10 +236,9 @@ def climb(
                 break
         allowed = (math.sqrt(2) * RELATIVE * state.log_bf.abs()).clip(lower=target_error)
         spare = routine if budget is None else max(0, budget - _work(sides))
-        expected = (
-            1 + _work(sides) + min(spare, _work(sides) * max(0, (state.error / allowed).max() ** 2 - 1))
-        )
-        _refine(sides, allowed, spare)
+        if (excess := (state.error / allowed).max()) > 1:
+            expected = _work(sides) + min(spare, _work(sides) * (excess**2 - 1))
+            _refine(sides, allowed, spare)
     reliable = so_far().reliable(limit)
     # A closed form gives the far end, so a default grid that has come far enough ends while it is sound.
     enough = binding is not None and reliable[reliable.index >= binding.resolution].any()
