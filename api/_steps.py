@@ -19,6 +19,7 @@ _CURVE_PARTICLES = 96
 _CURVE_WORK = 2e10
 _MAX_ROUTINE_CELLS = 512
 _MAX_FULL_LINKSET_VARIABLES = 8
+_MAX_SEARCH_CELLS = 16_384
 _SEARCH_STEPS = 32_000
 _SEARCH_WORK = 4_000 * 256 * 28  # steps, times cells, times pairs, where each graph needs its own matrix
 _MAX_COLOURED_CELLS = 256
@@ -95,6 +96,10 @@ def _steps(
         return model.fit(**once, **run)
 
     def search(**run: Any) -> Result:
+        if table.values.size > _MAX_SEARCH_CELLS:
+            raise InputError(
+                f"A search of over {_MAX_SEARCH_CELLS:,} cells takes minutes. Run cb.search on its own."
+            )
         if not scales and table.admissible.all() and table.incomplete is None and min(table.shape) > 1:
             return cb.search(table, homologous=scales, **run)
         steps = _SEARCH_WORK // (table.values.size * max(1, math.comb(len(table.variables), 2)))

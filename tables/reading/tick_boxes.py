@@ -21,7 +21,8 @@ def _uses(records: Records, name: str, reading: Reading) -> dict[str, int]:
 
 def _refuse_strays(uses: Mapping[str, dict[str, int]], reading: Reading) -> None:
     """One odd cell among tick boxes, as in a row of totals, would turn their blanks into missing answers."""
-    boxes, strays = [], {}
+    boxes: list[str] = []
+    strays: dict[str, list[str]] = {}
     for name, found in uses.items():
         *rare, mark = sorted(filter(None, found), key=found.__getitem__) or [""]
         if is_tick_column(name, {label: times for label, times in found.items() if label not in rare}):

@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from support import INPUTS, MODELS, TESTS, load, shared_fit, unreliable_allowed
 import crossbayes as cb
 
 FORMAT_1 = sorted((TESTS / "saved").glob("format_1_*.nc"))
+FORMAT_2 = sorted((TESTS / "saved").glob("format_2_*.nc"))
 
 
 def assert_survives(result):
@@ -204,7 +206,14 @@ def test_bad_files_get_clear_errors():
             cb.load(f"{name}.nc")
 
 
-def test_there_is_a_format_1_file_of_each_kind():
+def test_there_is_a_file_of_each_kind():
+    assert {path.stem.removeprefix("format_2_") for path in FORMAT_2} >= {
+        "incomplete",
+        "survey",
+        "curve",
+        "search",
+        "analysis",
+    }
     assert {path.stem.removeprefix("format_1_") for path in FORMAT_1} >= {
         *("implicative", "definetti", "linkset", "signed", "quasi_symmetric", "loglinear"),
         "curve",
@@ -222,6 +231,19 @@ def test_format_1_files_open_whole(path):
         summary = result.summary()[kept.columns].reset_index(drop=True)
         pd.testing.assert_frame_equal(summary, kept, check_dtype=False)
         assert result.findings()
+    with unreliable_allowed():
+        assert loaded.rerun().agrees
+
+
+@pytest.mark.parametrize("path", FORMAT_2, ids=lambda path: path.stem)
+def test_format_2_files_open_whole(path):
+    loaded, kept = cb.load(path), json.loads(path.with_suffix(".json").read_text())
+    result = loaded["proportions"] if isinstance(loaded, cb.Analysis) else loaded
+    assert result.summary().select_dtypes("number").iloc[:, 1].tolist() == pytest.approx(kept["summary"])
+    assert [loaded.table.n, loaded.table.effective_n] == pytest.approx(kept["n"])
+    assert loaded.table.shares.ravel().tolist() == pytest.approx(kept["shares"])
+    assert list(loaded.table.ordered) == kept["ordered"]
+    assert loaded.answer().sentences
     with unreliable_allowed():
         assert loaded.rerun().agrees
 
