@@ -4,17 +4,27 @@ The figures equal ArviZ's, and a test says so. They are worked out here because 
 and ArviZ takes several times longer over it than the sampling does.
 """
 
+import contextlib
 import functools
+from collections.abc import Callable
+from typing import Any
 
+import numba
 import numpy as np
 from scipy.special import ndtri
-
-from crossbayes.inference.native.kernel import compiled
 
 _BLOCK_VALUES = 1_000_000
 
 
-@compiled
+def _compiled(function: Callable[..., Any]) -> Any:
+    """Compile with Numba's own cache, which is enough while all that is compiled lies in this file."""
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError):  # no folder is writable
+        dispatcher.enable_caching()
+    return dispatcher
+
+
+@_compiled
 def _normal_scores(values: np.ndarray, order: np.ndarray, scores: np.ndarray, out: np.ndarray) -> None:
     """Replace values by the normal scores of their ranks, with ties averaged."""
     first = 0
@@ -27,7 +37,7 @@ def _normal_scores(values: np.ndarray, order: np.ndarray, scores: np.ndarray, ou
         first = last + 1
 
 
-@compiled
+@_compiled
 def _centre(series: np.ndarray, length: int) -> tuple[float, float]:
     """Centre each chain in place. Give the variance within chains, and that of the chains' means."""
     chains = len(series) // length
@@ -44,7 +54,7 @@ def _centre(series: np.ndarray, length: int) -> tuple[float, float]:
     return within / (chains * (length - 1)), (squares - total**2 / chains) / (chains - 1)
 
 
-@compiled
+@_compiled
 def _correlation(series: np.ndarray, length: int, lag: int, within: float, pooled: float) -> float:
     total = 0.0
     for first in range(0, len(series), length):
@@ -54,7 +64,7 @@ def _correlation(series: np.ndarray, length: int, lag: int, within: float, poole
     return 1 - (within - total / len(series)) / pooled
 
 
-@compiled
+@_compiled
 def _rhat_and_ess(series: np.ndarray, length: int, wants_ess: bool) -> tuple[float, float]:
     """Give R-hat, and the effective size by Geyer's initial monotone sequence."""
     within, between = _centre(series, length)
@@ -76,7 +86,7 @@ def _rhat_and_ess(series: np.ndarray, length: int, wants_ess: bool) -> tuple[flo
     return rhat, len(series) / max(time, 1 / np.log10(len(series)))
 
 
-@compiled
+@_compiled
 def _rows(
     values: np.ndarray, orders: np.ndarray, scores: np.ndarray, length: int, cuts: np.ndarray, out: np.ndarray
 ) -> None:
