@@ -9,7 +9,7 @@ from crossbayes.models.loglinear.laplace import find_mode
 
 
 @compiled
-def _columns(
+def complete_columns(
     shape: np.ndarray, pairs: np.ndarray, graph: np.ndarray, wholes: np.ndarray, learns: bool, most: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give the plan, ``medians`` and ``owners`` of a graph's complete sets; no medians past ``most``."""
@@ -62,31 +62,24 @@ def score_black(
     patterns: np.ndarray,
     graphs: np.ndarray,
     weights: np.ndarray,
-    near: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give each graph's evidence, rank and fingerprint, and the weighted sum of their expected counts.
 
-    A graph of over ``most`` parameters has no evidence. ``near``, unless it is empty, has a coefficient and a
-    scale for each place in the grid, from which each climb starts; it is left at the last graph's mode.
+    A graph of over ``most`` parameters has no evidence.
     """
     cells = len(groups)
     out, means, averaged = np.zeros((len(graphs), 3)), np.empty(cells), np.zeros(cells)
     for m in range(len(graphs)):
-        plan, medians, owners = _columns(shape, pairs, graphs[m], wholes, learns, most)
+        plan, medians, owners = complete_columns(shape, pairs, graphs[m], wholes, learns, most)
         if not len(medians):
             out[m, 0] = -np.inf
             continue
-        places, start = plan[1 + len(shape) :], np.empty((2, len(medians) if near.size else 0))
-        for j in range(start.shape[1]):
-            start[0, j], start[1, j] = near[0, places[j]], near[1, places[j]] or medians[j]
-        beta, _, scales, _, out[m, 0] = find_mode(
-            np.empty((0, 0)), plan, counts, groups, totals, patterns, medians, owners, means, start
-        )
+        out[m, 0] = find_mode(
+            np.empty((0, 0)), plan, counts, groups, totals, patterns, medians, owners, means, np.empty((2, 0))
+        )[-1]
         out[m, 1] = len(medians)
         for j in range(len(medians)):
-            out[m, 2] += probe[places[j]] ** 2 / cells
-        for j in range(start.shape[1]):
-            near[0, places[j]], near[1, places[j]] = beta[j], scales[j]
+            out[m, 2] += probe[plan[1 + len(shape) + j]] ** 2 / cells
         if weights[m]:
             for c in range(cells):
                 averaged[c] += weights[m] * means[c]

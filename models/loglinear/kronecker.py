@@ -105,21 +105,24 @@ def _mean_product(
 
 
 @compiled
-def information(means: np.ndarray, plan: np.ndarray, lower: np.ndarray) -> None:
-    """Fill a lower triangle with the columns' covariance under some expected counts, times their total."""
-    moments, variables, size = transform(means.copy(), plan, False), plan[0], len(lower)
-    places, binary = plan[1 + variables :], len(means) == 1 << variables
+def information(moments: np.ndarray, plan: np.ndarray, lower: np.ndarray) -> None:
+    """Fill the last rows of a lower triangle with the columns' covariance, times the total count.
+
+    ``moments`` is the `transform` of the expected counts.
+    """
+    variables, (rows, size) = plan[0], lower.shape
+    places, binary = plan[1 + variables :], len(moments) == 1 << variables
     digits = np.empty((0 if binary else size, variables), dtype=np.int64)
-    work = np.empty((2, 0 if binary else len(means)))
+    work = np.empty((2, 0 if binary else len(moments)))
     for j in range(len(digits)):
         left = places[j]
         for axis in range(variables - 1, -1, -1):
             left, digits[j, axis] = divmod(left, plan[1 + axis])
-    for j in range(size):
+    for j in range(size - rows, size):
         mean = moments[places[j]] / moments[0]
         for k in range(j + 1):
             if binary:
                 product = moments[places[j] ^ places[k]]
             else:
                 product = _mean_product(moments, plan, digits[j], digits[k], work)
-            lower[j, k] = product - mean * moments[places[k]]
+            lower[j - size + rows, k] = product - mean * moments[places[k]]

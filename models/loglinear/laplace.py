@@ -7,7 +7,7 @@ import numpy as np
 from crossbayes.inference.native.dot import dot
 from crossbayes.inference.native.kernel import compiled
 from crossbayes.models.loglinear.kernel import log_posterior, project
-from crossbayes.models.loglinear.kronecker import information
+from crossbayes.models.loglinear.kronecker import information, transform
 
 _MAX_NEWTON_STEPS = 200
 _MAX_ROUNDS = 30
@@ -70,7 +70,7 @@ def _information(
 
 
 @compiled
-def _factorise(
+def factorise(
     full: np.ndarray, share: float, lost: np.ndarray, scales: np.ndarray, lower: np.ndarray
 ) -> bool:
     """Factorise the prior's precision plus ``full`` less a ``share`` of ``lost``, if that is positive."""
@@ -88,6 +88,24 @@ def _factorise(
             else:
                 lower[k, k] = np.sqrt(max(total, 0) + 1 / scales[k] ** 2)
     return True
+
+
+@compiled
+def solve_lower(lower: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+    """Solve ``lower @ out = right``. The two vectors may be one."""
+    size = len(lower)
+    for j in range(size):
+        out[j] = (right[j] - dot(lower, j * size, out, 0, j)) / lower[j, j]
+
+
+@compiled
+def solve_upper(lower: np.ndarray, values: np.ndarray) -> None:
+    """Solve by the transpose of ``lower``, in place."""
+    for j in range(len(lower) - 1, -1, -1):
+        values[j] /= lower[j, j]
+        row, weight = lower[j], values[j]
+        for i in range(j):
+            values[i] -= row[i] * weight
 
 
 @compiled
@@ -142,26 +160,20 @@ def _climb(
     for iteration in range(_MAX_NEWTON_STEPS):
         first = afresh and iteration == 0
         if len(plan):
-            information(means, plan, full)
+            information(transform(means.copy(), plan, False), plan, full)
         else:
             _information(columns, means, groups, weights if first else totals, full)
         share = 1.0 if partial and not first else 0.0
         if share:
             _information_lost(columns, counts, patterns, means, lost)
         # Away from the mode, partial answers can bend the wrong way; the steps then lean towards EM's.
-        while not _factorise(full, share, lost, scales, lower):
+        while not factorise(full, share, lost, scales, lower):
             share = max(0.0, share - max(0.02, 1 - share))
-        gain = 0.0
-        for j in range(size):
-            step[j] = (gradient[j] - dot(lower, j * size, step, 0, j)) / lower[j, j]
-            gain += step[j] ** 2 / 2
+        solve_lower(lower, gradient, step)
+        gain = dot(step, 0, step, 0, size) / 2
         if not first and gain < tolerance:
             break
-        for j in range(size - 1, -1, -1):
-            step[j] /= lower[j, j]
-            row, weight = lower[j], step[j]
-            for i in range(j):
-                step[i] -= row[i] * weight
+        solve_upper(lower, step)
         length, slack = 1.0, 0.0 if first else 1e-12 * abs(value)
         for _ in range(60):
             for j in range(size):
@@ -247,6 +259,35 @@ def _sum_over_sizes(
 
 
 @compiled
+def sum_out_sizes(
+    lower: np.ndarray,
+    beta: np.ndarray,
+    scales: np.ndarray,
+    medians: np.ndarray,
+    owners: np.ndarray,
+    proposed: np.ndarray,
+    spreads: np.ndarray,
+) -> tuple[float, float]:
+    """Sum out each learned size, with the others held. Fill in better scales, and their logs' spread.
+
+    Give what that adds to the log evidence, and the furthest that a log scale is from its better value.
+    """
+    start, total, change = 0, 0.0, 0.0
+    for stop in range(1, len(beta) + 1):
+        if stop < len(beta) and owners[stop] == owners[start]:
+            continue
+        if owners[start] >= 0:
+            precisions, pulls = _likelihood_of_term(lower, beta, start, stop, scales[start])
+            moved, mean, spread = _sum_over_sizes(precisions, pulls, medians[start], scales[start])
+            total += moved
+            change = max(change, abs(mean - math.log(scales[start] / medians[start])))
+            for j in range(start, stop):
+                proposed[j], spreads[j] = medians[j] * math.exp(mean), spread
+        start = stop
+    return total, change
+
+
+@compiled
 def find_mode(
     columns: np.ndarray,
     plan: np.ndarray,
@@ -298,18 +339,8 @@ def find_mode(
             height,
             tolerance,
         )
-        start, change = 0, 0.0
-        for stop in range(1, size + 1):
-            if stop < size and owners[stop] == owners[start]:
-                continue
-            if owners[start] >= 0:
-                precisions, pulls = _likelihood_of_term(lower, beta, start, stop, scales[start])
-                moved, mean, spread = _sum_over_sizes(precisions, pulls, medians[start], scales[start])
-                value += moved
-                change = max(change, abs(mean - math.log(scales[start] / medians[start])))
-                for j in range(start, stop):
-                    proposed[j], spreads[j] = medians[j] * math.exp(mean), spread
-            start = stop
+        moved, change = sum_out_sizes(lower, beta, scales, medians, owners, proposed, spreads)
+        value += moved
         if change < (_NEARLY_SETTLED if near.size else _SETTLED):
             break
     return beta, lower, scales, spreads, value

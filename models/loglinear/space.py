@@ -12,7 +12,7 @@ import numpy as np
 from crossbayes.inference.native.dot import dot
 from crossbayes.inference.native.kernel import compiled
 from crossbayes.models.base.cells import Cells
-from crossbayes.models.loglinear.cliques import score_black
+from crossbayes.models.loglinear.cliques import complete_columns, score_black
 from crossbayes.models.loglinear.design import (
     MAX_ENTRIES,
     MAX_PARAMETERS,
@@ -20,6 +20,7 @@ from crossbayes.models.loglinear.design import (
     group_indicators,
     independent_basis,
 )
+from crossbayes.models.loglinear.foresight import Summit
 from crossbayes.models.loglinear.graph import complete_sets, graph_blocks
 from crossbayes.models.loglinear.kernel import data_arrays
 from crossbayes.models.loglinear.kronecker import plan_of, transform
@@ -145,17 +146,19 @@ class GraphSpace:
         self._intercepts = independent_basis(group_indicators(cells))[0]
         # Two graphs give one model when their spaces hold the same share of a random vector.
         self._probe = np.random.default_rng(0).standard_normal(len(cells))
-        self._black: tuple[Any, ...] | None = None
+        self.black: tuple[Any, ...] | None = None  # what `complete_columns` needs, where it can serve
         if self._orthogonal and min(table.shape) > 1 and cells.partial is None:
             wholes = [prior.whole_scale(order, 1) for order in range(self.size + 1)]
-            self._black = (
+            self.black = (
                 np.array(table.shape),
                 np.array(self.pairs),
                 np.array(wholes, dtype=float),
                 prior.adaptive,
                 min(MAX_PARAMETERS - 1, MAX_ENTRIES // len(cells) - 1, len(cells)),
-                transform(self._probe.copy(), plan_of(table.shape, []), False),
-                *self._data,
+            )
+            self._probe_sums, self._count_sums = (
+                transform(values.copy(), plan_of(table.shape, []), False)
+                for values in (self._probe, self._data[0])
             )
         self._library, self._used = np.empty((0, len(cells))), 0
         self._rows: dict[Any, list[int]] = {}
@@ -275,27 +278,49 @@ class GraphSpace:
     @property
     def is_quick(self) -> bool:
         """Whether every graph is scored with no model matrix, and so with hardly any Python."""
-        return self._black is not None and set(self.families) == {None}
+        return self.black is not None and set(self.families) == {None}
 
-    def work(self, parameters: np.ndarray) -> np.ndarray:
+    def work(self, parameters: Any) -> Any:
         """Count, roughly, the operations that scoring models of some sizes takes."""
-        per_cell = 400 if self._black is not None else 400 + 3 * parameters**2
+        per_cell = 400 if self.black is not None else 400 + 3 * parameters**2
         return per_cell * len(self.cells) + 2 * parameters**3 + 400 * parameters**2
 
+    def summit(self, graph: np.ndarray, near: np.ndarray) -> tuple[Summit, tuple[float, ...]] | None:
+        """Give a black graph's mode and its row of `score`, or nothing if it is past the limit on size.
+
+        The climb starts from ``near``, a coefficient and a scale for each place in the grid, and updates it.
+        """
+        assert self.black is not None
+        plan, medians, owners = complete_columns(*self.black[:2], graph, *self.black[2:])
+        if not len(medians):
+            return None
+        places, means = plan[1 + self.size :], np.empty(len(self.cells))
+        start = near.take(places, axis=1)
+        np.copyto(start[1], medians, where=start[1] == 0)
+        beta, lower, scales, _, evidence = find_mode(
+            np.empty((0, 0)), plan, *self._data, medians, owners, means, start
+        )
+        near[:, places] = beta, scales
+        summit = Summit(
+            plan, medians, owners, beta, lower, scales, self._count_sums, transform(means, plan, False)
+        )
+        return summit, (evidence, len(medians), (self._probe_sums[places] ** 2).sum() / len(means))
+
     def score(
-        self, graphs: Sequence[Graph], weights: np.ndarray | None = None, near: np.ndarray | None = None
+        self, graphs: Sequence[Graph], weights: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give each graph's log evidence, parameters and fingerprint, and the weighted expected counts.
 
-        A model past the limit on size has no evidence. ``near`` is as for `score_black`.
+        A model past the limit on size has no evidence.
         """
         weights = np.zeros(len(graphs)) if weights is None else weights
         states = np.array(graphs, dtype=np.int64)
-        black = (states <= BLACK).all(axis=1) & (self._black is not None)
+        black = (states <= BLACK).all(axis=1) & (self.black is not None)
         scores, expected = np.zeros((len(graphs), 3)), np.zeros(len(self.cells))
-        if self._black is not None and black.any():
-            near = np.empty((2, 0)) if near is None else near
-            scores[black], expected = score_black(*self._black, states[black], weights[black], near)
+        if self.black is not None and black.any():
+            scores[black], expected = score_black(
+                *self.black, self._probe_sums, *self._data, states[black], weights[black]
+            )
         if len(others := np.flatnonzero(~black)):
             try:
                 columns = self._columns([graphs[k] for k in others.tolist()])

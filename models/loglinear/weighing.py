@@ -127,7 +127,7 @@ def weigh_by_walks(
             refused.append(sum(walk.too_large for walk in walks))
             for walk in walks:
                 known |= walk.scores
-                work += space.work(np.array([score[1] for score in walk.scores.values()])).sum()
+                work += walk.work
             known_before.append(len(known))
             done, warm_up = len(legs) * length, -(-len(legs) // 3)
             advance(max(work / _BUDGET, done / max_steps / goal), f"({len(known):,} scored)")

@@ -117,6 +117,35 @@ def test_the_walk_counts_graphs_that_give_one_model_once():
     np.testing.assert_allclose(visits, softmax([score[0] for score in walk.scores.values()]), atol=0.01)
 
 
+@pytest.mark.parametrize("prior_scale", [1, "adaptive"])
+def test_a_neighbours_evidence_is_guessed_closely_where_the_counts_are_large(prior_scale):
+    from crossbayes.models.loglinear.foresight import first_promising
+    from crossbayes.models.loglinear.search import GraphSearch
+
+    table = cb.as_table(np.random.default_rng(0).poisson(200, (2, 3, 2, 2)))
+    space, graph = GraphSearch(table, prior_scale=prior_scale).space(), np.array([1, 1, 0, 1, 0, 1])
+    summit, (evidence, *_) = space.summit(graph, np.zeros((2, 24)))
+    for edge, other in [*zip(range(6), range(6), strict=True), (0, 2), (3, 4), (5, 4)]:
+        moved = graph.copy()
+        moved[[edge, other]] ^= 1
+        move = np.array([edge]), np.array([other]), np.array([-np.inf])
+        rise = space.score([tuple(moved)])[0][0, 0] - evidence
+        chance = first_promising(*space.black, summit, graph, *move)[1]
+        assert chance == pytest.approx(np.clip(rise, np.log(0.01), 0), abs=0.2)
+
+
+def test_the_screened_walk_is_right_where_its_guesses_are_poor():
+    from crossbayes.models.loglinear.search import GraphSearch
+    from crossbayes.models.loglinear.walk import Walk, walk_leg
+
+    counts = [[[3, 0], [0, 1], [1, 0]], [[0, 0], [2, 3], [0, 1]]]
+    space = GraphSearch(cb.as_table(np.array(counts)), prior_scale=1).space()
+    graphs = list(space.all_graphs())
+    walk = walk_leg(space, Walk(graphs[0]), 100_000, 1, np.array([1.0, 2.0, 4.0]))
+    visits = np.array([walk.visits[graph] for graph in graphs]) / 100_000
+    np.testing.assert_allclose(visits, softmax(space.score(graphs)[0][:, 0]), atol=0.015)
+
+
 def test_walks_that_meet_the_limit_on_size_fail_their_check(monkeypatch):
     monkeypatch.setattr("crossbayes.models.loglinear.space.MAX_PARAMETERS", 9)
     with pytest.warns(cb.ReliabilityWarning, match="limit on a model's size"):
