@@ -119,6 +119,8 @@ class Cells:
 
     def normalised(self, weights: np.ndarray) -> np.ndarray:
         """Scale weights, along the last axis, to sum to one in each group."""
+        if len(self.members) == 1:  # picking out the members would cost more than the sum
+            return weights / weights.sum(axis=-1, keepdims=True)
         out = np.empty(weights.shape)
         for members in self.members:
             out[..., members] = weights[..., members] / weights[..., members].sum(axis=-1, keepdims=True)
@@ -126,6 +128,8 @@ class Cells:
 
     def softmax(self, logs: np.ndarray) -> np.ndarray:
         """Turn log weights, along the last axis, into probabilities within each group."""
+        if len(self.members) == 1:
+            return self.normalised(np.exp(logs - logs.max(axis=-1, keepdims=True)))
         peaks = np.stack([logs[..., members].max(axis=-1) for members in self.members], axis=-1)
         return self.normalised(np.exp(logs - peaks[..., self.groups]))
 

@@ -1,5 +1,6 @@
 """The posterior of a log-linear model."""
 
+import functools
 import itertools
 from typing import TYPE_CHECKING, Any
 
@@ -96,6 +97,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
         )
         return draws.transpose("chain", "draw", *(dims[term.index(axis)] for axis in table.axes(variables)))
 
+    @functools.cached_property
     def _mean_counts(self) -> np.ndarray:
         return (
             np.sum([p.sum(axis=0) for _, p in self._blocks(self._draws)], axis=0)
@@ -218,7 +220,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
             graph=model.dependence_graph(),
             formula=formula if isinstance(formula, str) else None,
             draws=self._draws,
-            expected=self._mean_counts(),
+            expected=self._mean_counts,
             log_prior=self._log_chosen_prior(),
             fits=all(check.passed is not False for check in self.model_checks()),
         )
@@ -230,7 +232,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
         cells = self.model.cells
         idle = {
             "graph": graph_is_idle(self.model.dependence_graph()),
-            "mosaic": mosaic_is_idle(cells.spread(cells.completed), cells.spread(self._mean_counts())),
+            "mosaic": mosaic_is_idle(cells.spread(cells.completed), cells.spread(self._mean_counts)),
         }
         return {kind for kind in idle if idle[kind]}
 
@@ -246,7 +248,7 @@ class LogLinearFit(Fit["LogLinearModel"]):
         interval, graph, cells = Interval.of(ci_prob), self.model.dependence_graph(), self.model.cells
 
         def mosaic() -> "Figure":
-            return plot_mosaic(self.table, cells.spread(cells.completed), cells.spread(self._mean_counts()))
+            return plot_mosaic(self.table, cells.spread(cells.completed), cells.spread(self._mean_counts))
 
         def forest() -> "Figure":
             ratios = self._shown_odds_ratios(ci_prob)

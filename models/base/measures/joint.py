@@ -55,8 +55,12 @@ class Joint:
     def margin(self, *variables: str) -> np.ndarray:
         """Sum ``shares`` over all other variables, keeping these in the order given."""
         kept = [axis + 1 for axis in self.table.axes(variables)]
-        moved = np.moveaxis(self.shares, kept, range(1, len(kept) + 1))
-        return moved.sum(axis=tuple(range(len(kept) + 1, moved.ndim)))
+        sums = self.shares
+        # One axis at a time and from the first, NumPy adds long runs: over many at once it adds pairs.
+        for axis in sorted(set(range(1, sums.ndim)) - set(kept)):
+            sums = sums.sum(axis=axis, keepdims=True)
+        moved = np.moveaxis(sums, kept, range(1, len(kept) + 1))
+        return np.array(moved.reshape(moved.shape[: len(kept) + 1]))
 
     def design_note(self, conditioned: Sequence[str] = ()) -> str:
         """Name the fixed margins that a measure averages over."""
