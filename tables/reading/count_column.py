@@ -15,7 +15,9 @@ _TALLY_NAME = re.compile(
 )
 _REPLICATE_NAME = re.compile(r"rep(licate)?|block|trial|run|plot|batch|subj(ect)?|tree|animal")
 _WEIGHT_NAME = re.compile(r"n|frequency|frequencies|wt|wgt|weights?|weighted.*")
+_AMOUNT_NAME = re.compile(r"values?|estimate|expected|fitted|pop(ulation)?|prob(ability)?|p")
 _AXIS_NAME = re.compile(r"year|age|month|week|day")
+_ENOUGH_CASES = 20
 _MOST_COUNTED = 24  # variables that a table of counts can have
 
 
@@ -65,6 +67,11 @@ def _has_digits(values: list[str]) -> bool:
     return not any(values) or any(map(looks_numeric, values))
 
 
+def _is_varied(columns: Columns, j: int) -> bool:
+    """Say whether a column has too many numbers for labels. Years and ages do label many tables of counts."""
+    return columns.numeric(j) and columns.n_levels(j) > LARGEST_CODE and not columns.is_named(_AXIS_NAME, j)
+
+
 def _counts_cells(columns: Columns, j: int) -> bool:
     """Say whether the rows bear out a name that might mean counts."""
     others = _others(columns, j)
@@ -72,6 +79,8 @@ def _counts_cells(columns: Columns, j: int) -> bool:
     everyday = columns.is_named(_EVERYDAY_NAME, j)
     if columns.is_grid(cells) or not others:
         return True
+    if any(_is_varied(columns, k) and columns.n_levels(k) > MANY_ROWS for k in cells):
+        return False
     if not columns.unique(cells):
         nearly = 2 * columns.distinct_rows(cells) >= columns.n_rows
         return nearly and not everyday and columns.largest([j]) > LARGEST_CODE
@@ -175,22 +184,42 @@ def _refuse_weights(columns: Columns, j: int, others: list[int]) -> None:
         )
 
 
+def _could_weigh_rows(columns: Columns, j: int) -> bool:
+    """Say whether a column could hold counts, or the weights or shares of a table's cells."""
+    if not columns.count_like(j):
+        return False
+    if not columns.numeric(j) or columns.is_share(j) or columns.is_named(_AMOUNT_NAME, j):
+        return True
+    if columns.fractional(j):
+        return columns.is_named(_WEIGHT_NAME, j) or columns.n_rows < MANY_ROWS
+    named = any(columns.is_named(name, j) for name in (_AXIS_NAME, _REPLICATE_NAME))
+    numbering = columns.rising(j) and columns.largest([j]) <= columns.n_rows
+    return not (named or numbering or columns.has_measure_name(j)) and columns.n_levels(j) > 2
+
+
 def why_cases(columns: Columns) -> str | None:
     """Give the evidence that a sheet whose layout is in doubt has one row a case, if it is clear."""
     kept = [j for j in columns.kept if not columns.is_id(j)]
     named = {j for name in (_COUNT_NAME, _MAYBE_COUNT_NAME, _TALLY_NAME) for j in columns.named(name, kept)}
     tallies = [j for j in named if columns.numeric(j) and columns.largest([j]) > 1]
     others = [j for j in kept if j not in tallies and not columns.is_share(j)]
-    # Years and ages label the cells of many tables of counts.
-    varied = [
-        j
-        for j in others
-        if columns.numeric(j) and columns.n_levels(j) > LARGEST_CODE and not columns.is_named(_AXIS_NAME, j)
-    ]
+    varied = [j for j in others if _is_varied(columns, j)]
     measured = [j for j in varied if columns.fractional(j) or columns.has_measure_name(j)]
     cells = [j for j in others if j not in varied]
-    recur = bool(cells) and 2 * columns.distinct_rows(cells) < columns.n_rows
+    # Years of schooling, say, may complete a grid whose counts follow it.
+    leading = [j for j in others if j <= max(cells, default=-1)]
+    gridded = not measured and len(others) > len(leading) + 1 and columns.is_grid(leading)
+    recur = bool(cells) and 2 * columns.distinct_rows(cells) < columns.n_rows and not gridded
     everyday = all(columns.is_named(_EVERYDAY_NAME, j) for j in tallies)
+    if not tallies and columns.n_rows >= _ENOUGH_CASES:
+        if not any(_could_weigh_rows(columns, j) for j in kept):
+            return "no column looks like counts"
+        texts = [j for j in kept if not columns.count_like(j)]
+        if len(texts) > 2 and (own := [j for j in texts if columns.unique([j])]):
+            return f"each has its own {columns.names[own[0]]!r}"
+        among_labels = len(varied) > 1 and min(cells, default=0) < varied[0] < max(cells, default=0)
+        if among_labels or any(min(filter(None, columns.numbers(j))) < 0 for j in measured):
+            return "they have measurements of their own"
     if columns.n_rows <= MANY_ROWS:
         if tallies:
             return None

@@ -237,11 +237,18 @@ class Columns:
         kept = self.kept
         if not self.sheet.has_header and all(map(self.count_like, kept)):
             return []
-        labels = [kept[0], *takewhile(lambda j: not self.count_like(j) and any(self.values[j]), kept[1:])]
-        if len(labels) > 1 and self.is_id(labels[0]) and self.integers(labels[0]):
-            inner = self._with_numeric_labels(labels[1:])
-            return inner if self.unique(inner) else labels
+        labels = self._first_and_texts(kept)
+        if len(kept) > 1 and self.is_id(kept[0]) and self.integers(kept[0]):
+            inner = self._first_and_texts(kept[1:])
+            if len(labels) > 1:
+                inner = self._with_numeric_labels(inner)
+                return inner if self.unique(inner) else labels
+            if len(inner) > 1 and self.is_grid(inner):
+                return inner
         return self._with_numeric_labels(labels)
+
+    def _first_and_texts(self, columns: list[int]) -> list[int]:
+        return [columns[0], *takewhile(lambda j: not self.count_like(j) and any(self.values[j]), columns[1:])]
 
     def _with_numeric_labels(self, labels: list[int]) -> list[int]:
         """Add the columns of codes, such as doses, that complete a grid."""

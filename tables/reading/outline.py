@@ -15,6 +15,7 @@ from crossbayes.tables.reading.totals import is_margin, is_total, subtotal_of
 
 _DEEPEST = 3
 _TELLING_RUNS = 12
+_BEFORE_GROUPS = 3  # columns, such as an id and a date, that may stand left of merged labels
 
 
 def _fill_question(name: str) -> InputError:
@@ -199,8 +200,10 @@ def merged_case_columns(
             continue
         merged.append(j)
         once = len({column[i] for i in starts}) == len(starts)
-        telling = 2 * len(starts) <= len(column) if once else len(starts) >= _TELLING_RUNS
-        leading = j == 0 or (j == min(chosen) and j < len(head) - 1)
+        # A measurement with a few gaps never repeats itself either.
+        recurring = len(starts) >= _TELLING_RUNS and 4 * len(starts) <= 3 * len(column)
+        telling = 2 * len(starts) <= len(column) if once else recurring
+        leading = j == 0 or (j == min(chosen) and j < min(len(head) - 1, len(merged) + _BEFORE_GROUPS))
         if not reading.fill_down and j in chosen and telling and leading and len(head) > 1 < len(starts):
             raise _fill_question(names[j])
     if not reading.fill_down:

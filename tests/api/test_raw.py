@@ -197,6 +197,22 @@ def test_rows_are_taken_as_cases_only_on_clear_evidence():
         prepare(noise(300, 4, 12).drop_duplicates().assign(count=lambda f: rng.uniform(1, 50, len(f))))
 
 
+def test_measurements_are_not_taken_for_counts_or_for_merged_labels():
+    rng = np.random.default_rng(14)
+    grid = pd.DataFrame([(gas, year) for gas in "abc" for year in range(1990, 2010)], columns=["gas", "year"])
+    births = noise(180, 5, 15).assign(q2=rng.integers(80, 250, 180), q5=rng.integers(700, 5000, 180))
+    birds = noise(300, 4, 16).assign(wing=rng.permutation(300) / 4, tail=rng.normal(size=300).round(2))
+    birds.loc[[7, 90], "wing"] = np.nan
+    assert prepare(grid.assign(level=rng.uniform(1, 400, 60).round(1))).table.n == 60
+    assert prepare(births).table.n == 180
+    assert prepare(birds, outcome="wing", exposure="tail").table.n == 298
+    with pytest.raises(cb.InputError, match="fractional"):
+        prepare(grid.assign(estimate=rng.uniform(1, 400, 60).round(1)))
+    answers = pd.DataFrame({"schooling": grid["year"] - 1990, "sex": grid["gas"]})
+    with pytest.raises(cb.InputError, match="layout="):
+        prepare(answers.assign(agree=rng.poisson(30, 60), disagree=rng.poisson(20, 60)).reset_index())
+
+
 def test_a_few_scores_are_cut_though_their_bins_would_make_a_small_table():
     scores = noise(40, 8, 13, levels=18).assign(id=range(40))
     assert set(prepare(scores).table.shape) == {2}
