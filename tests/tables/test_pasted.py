@@ -171,6 +171,7 @@ def test_output_that_cannot_be_read_is_refused_for_its_cause(text, cause):
 
 
 BASKETS = [line.split(",") for line in (INPUTS / "baskets_ragged.csv").read_text().split()]
+PADDED = [basket + [None] * (3 - len(basket)) for basket in BASKETS]
 
 
 def assert_baskets(table):
@@ -185,8 +186,8 @@ def assert_baskets(table):
     "text",
     [
         (INPUTS / "baskets_ragged.csv").read_text(),
-        pd.DataFrame(BASKETS, columns=["Item1", "Item2", "Item3"]).to_csv(index=False),
-        pd.DataFrame(BASKETS).to_csv(),
+        pd.DataFrame(PADDED, columns=["Item1", "Item2", "Item3"]).to_csv(index=False),
+        pd.DataFrame(PADDED).to_csv(),
         "".join(f"T{k};{';'.join(basket)}\n" for k, basket in enumerate(BASKETS)),
     ],
 )
@@ -202,7 +203,7 @@ def test_baskets_are_read_by_the_option_that_the_refusal_names(text):
 def test_baskets_in_memory():
     listed = pd.DataFrame({"order_id": range(8), "items": BASKETS})
     joined = listed.assign(items=[", ".join(basket) for basket in BASKETS])
-    for data in (BASKETS, pd.Series(BASKETS), pd.DataFrame(BASKETS), listed, listed.explode("items"), joined):
+    for data in (BASKETS, pd.Series(BASKETS), pd.DataFrame(PADDED), listed, listed.explode("items"), joined):
         assert_baskets(cb.as_table(data, layout="baskets"))
     assert cb.as_table([{"a"}, set(), {"a", "b"}], layout="baskets").values.tolist() == [[1, 0], [1, 1]]
     with pytest.raises(cb.InputError, match="layout='baskets'"):

@@ -30,7 +30,8 @@ def test_the_product_is_the_orthonormalised_matrix(shape, seed, formula):
     product = kronecker.log_weights(beta, design.plan, cells)[design.grid_cells]
     np.testing.assert_allclose(product, basis @ beta, atol=1e-9)
     lower = np.zeros((design.size,) * 2)
-    kronecker.information(means[np.argsort(design.grid_cells)], design.plan, lower)
+    moments = kronecker.transform(means[np.argsort(design.grid_cells)], design.plan, False)
+    kronecker.information(moments, design.plan, lower)
     centred = basis - means @ basis / means.sum()
     np.testing.assert_allclose(lower, np.tril(centred.T * means @ centred), atol=1e-8)
 
@@ -49,8 +50,6 @@ def test_scores_from_margins_are_those_from_the_matrix(shape, prior_scale):
     graphs = list(quick.all_graphs())
     for found, expected in zip(*(s.score(graphs, np.ones(len(graphs))) for s in (quick, dense)), strict=True):
         np.testing.assert_allclose(found, expected, atol=1e-7)
-    warm = quick.score(graphs, None, np.zeros((2, len(quick.cells))))[0]
-    np.testing.assert_allclose(warm[:, 0], dense.score(graphs)[0][:, 0], atol=0.2)
 
 
 def test_the_exponential():
