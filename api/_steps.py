@@ -1,5 +1,6 @@
 """The methods that `analyze` runs on a table, and how it runs them."""
 
+import itertools
 import math
 import re
 import warnings
@@ -20,6 +21,7 @@ _CURVE_WORK = 2e10
 _MAX_ROUTINE_CELLS = 512
 _MAX_FULL_LINKSET_VARIABLES = 8
 _MAX_SEARCH_CELLS = 16_384
+_MAX_PARAMETERS = 640  # a gradient's work grows with their square, and a mode's with their cube
 _SEARCH_STEPS = 32_000
 _SEARCH_WORK = 4_000 * 256 * 28  # steps, times cells, times pairs, where each graph needs its own matrix
 _MAX_COLOURED_CELLS = 256
@@ -52,6 +54,37 @@ def _proportions(table: Table, **run: Any) -> Result:
         )
     sampler = "exact" if table.incomplete is None else "gibbs" if table.design is None else "nuts"
     return cb.Proportions(table).fit(sampler=sampler, draws=draws, **run)
+
+
+def _refuse_many_levels(table: Table, command: str) -> None:
+    """Leave out a log-linear method where the pairs alone need too many parameters."""
+    free = [size - 1 for size in table.shape]
+    if (size := 1 + sum(free) + sum(a * b for a, b in itertools.combinations(free, 2))) > _MAX_PARAMETERS:
+        raise InputError(
+            f"The pairs of variables need {size:,} parameters, which takes minutes. Join some levels, with "
+            f"levels=, or run cb.{command} on its own."
+        )
+
+
+def _search(table: Table, scales: list[list[str]], **run: Any) -> Result:
+    cells = table.values.size
+    if cells > _MAX_SEARCH_CELLS:
+        raise InputError(
+            f"A search of over {_MAX_SEARCH_CELLS:,} cells takes minutes. Run cb.search on its own."
+        )
+    _refuse_many_levels(table, "search")
+    if cells > _MAX_PARAMETERS:
+        run["max_parameters"] = _MAX_PARAMETERS
+    if scales or not table.admissible.all() or table.incomplete is not None or min(table.shape) == 1:
+        steps = _SEARCH_WORK // (cells * max(1, math.comb(len(table.variables), 2)))
+        run["max_steps"] = max(100, min(_SEARCH_STEPS, steps))
+    found = cb.search(table, homologous=scales, **run)
+    if found.held_back:
+        raise InputError(
+            f"It has to weigh graphs of over {_MAX_PARAMETERS} parameters, which takes minutes. "
+            "Run cb.search on its own."
+        )
+    return found
 
 
 def _steps(
@@ -95,20 +128,13 @@ def _steps(
         refuse_incomplete("Linkset")
         return model.fit(**once, **run)
 
-    def search(**run: Any) -> Result:
-        if table.values.size > _MAX_SEARCH_CELLS:
-            raise InputError(
-                f"A search of over {_MAX_SEARCH_CELLS:,} cells takes minutes. Run cb.search on its own."
-            )
-        if not scales and table.admissible.all() and table.incomplete is None and min(table.shape) > 1:
-            return cb.search(table, homologous=scales, **run)
-        steps = _SEARCH_WORK // (table.values.size * max(1, math.comb(len(table.variables), 2)))
-        return cb.search(table, homologous=scales, max_steps=max(100, min(_SEARCH_STEPS, steps)), **run)
-
     def loglinear(**run: Any) -> Result:
         if "search" in results:
-            return results["search"].best().fit(**once, **run)
-        return cb.LogLinear(table, ".^2", prior_scale="adaptive").fit(**once, **run)
+            model = results["search"].best()
+        else:
+            _refuse_many_levels(table, "LogLinear")
+            model = cb.LogLinear(table, ".^2", prior_scale="adaptive")
+        return model.fit(**once, **run)
 
     steps: dict[str, Callable[..., Result]] = {
         "implicative": implicative,
@@ -118,7 +144,7 @@ def _steps(
         steps["symmetry"] = lambda **run: curve("symmetry", **run)
     return steps | {
         "linkset": linkset,
-        "search": search,
+        "search": lambda **run: _search(table, scales, **run),
         "loglinear": loglinear,
         "proportions": lambda **run: _proportions(measured(table, question), **run),
     }
@@ -147,6 +173,7 @@ def run_methods(
                 results[name] = step(random_seed=child_seed(seed, name) % 2**32, progressbar=progressbar)
             except InputError as error:
                 left_out[name] = str(error)
+                caught.clear()  # they are about a result that is not given
             except Warning:
                 raise  # the user asked for warnings to be errors
             except Exception as error:  # a fault in one method must not cost the others' results

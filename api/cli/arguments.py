@@ -164,6 +164,7 @@ def make_parser() -> argparse.ArgumentParser:
     ):
         add(flag, action="store_true", default=None, help=text)
     add("--max-steps", type=int, metavar="N", help="of each walk in a stochastic search")
+    add("--max-parameters", type=int, metavar="N", help="of each model in a search")
 
     for each in (linkset, loglinear):
         each.add_argument(

@@ -10,7 +10,7 @@ from crossbayes.cli.results import estimates_output, result_output
 from crossbayes.tables.errors import InputError
 from crossbayes.tables.table import Table
 
-_SEARCHING = ("max_steps", "graph_prior")
+_SEARCHING = ("max_steps", "max_parameters", "graph_prior")
 
 
 def loglinear(table: Table, arguments: Namespace) -> tuple[Any, Output]:

@@ -21,12 +21,12 @@ _TOLERANCE = 1e-8
 _SMALL_BASIS = 200_000  # entries, up to which a matrix product is the quicker
 
 
-def check_design_size(cells: int, parameters: int) -> None:
+def check_design_size(cells: int, parameters: int, most: int = MAX_PARAMETERS) -> None:
     """Refuse a model matrix that is too large, before it is made."""
-    if parameters > MAX_PARAMETERS or cells * parameters > MAX_ENTRIES:
+    if parameters > most or cells * parameters > MAX_ENTRIES:
         raise InputError(
             f"A model with {parameters:,} or more parameters on {cells:,} cells is past the limit of "
-            f"{MAX_PARAMETERS:,} parameters and {MAX_ENTRIES:,} entries in the model matrix. Use fewer "
+            f"{most:,} parameters and {MAX_ENTRIES:,} entries in the model matrix. Use fewer "
             "terms, or fewer variables with table.margin()."
         )
 

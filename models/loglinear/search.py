@@ -45,6 +45,7 @@ class GraphSearch(Specification):
         given: Names | None = None,
         prior_scale: PriorScale = 1.0,
         graph_prior: str = "models",
+        max_parameters: int | None = None,
     ) -> None:
         super().__init__(table)
         self.homologous = homologous_groups(homologous, self.table.variables)
@@ -53,6 +54,10 @@ class GraphSearch(Specification):
         self.prior = Prior.of(prior_scale)
         self.prior_scale = self.prior.option
         self.graph_prior = one_of("graph_prior", graph_prior, _GRAPH_PRIORS)
+        self.max_parameters = max_parameters
+        if max_parameters is not None:
+            least = 1 + sum(size - 1 for size in self.table.shape)
+            self.max_parameters = whole_number("max_parameters", max_parameters, least)
         if self.table.values.size > MAX_CELLS:
             raise InputError(
                 f"The table has {self.table.values.size:,} cells, and a search is limited to {MAX_CELLS:,}. "
@@ -72,7 +77,7 @@ class GraphSearch(Specification):
             "given": self.cells.given or None,
             "prior_scale": self.prior_scale,
             "graph_prior": self.graph_prior,
-        }
+        } | ({"max_parameters": self.max_parameters} if self.max_parameters else {})
 
     def facts(self) -> dict[str, str]:
         colours = "; ".join(", ".join(group) for group in self.homologous)
@@ -89,7 +94,9 @@ class GraphSearch(Specification):
 
     def space(self, prior: Prior | None = None) -> GraphSpace:
         """Give the graphs to search, under the search's own prior or another."""
-        return GraphSpace(self.cells, self.homologous, prior or self.prior, self.graph_prior)
+        return GraphSpace(
+            self.cells, self.homologous, prior or self.prior, self.graph_prior, self.max_parameters
+        )
 
     def _other_spaces(self) -> dict[str, GraphSpace]:
         priors = {"half as wide": self.prior.stretched(0.5), "twice as wide": self.prior.stretched(2)}
@@ -100,7 +107,11 @@ class GraphSearch(Specification):
         """Search, and warn if the walks disagree."""
         space, cells = self.space(), len(self.cells)
         count = space.count()
-        if method == "auto":
+        if self.max_parameters and self.max_parameters < self.table.values.size:
+            if method == "exhaustive":
+                raise InputError("An exhaustive search scores every model. Leave out max_parameters=.")
+            method = "stochastic"
+        elif method == "auto":
             routine = count <= 200_000 and count * cells * max(20, cells / 4) ** 2 <= _ROUTINE_EXHAUSTIVE
             method = "exhaustive" if routine and cells <= 2_048 else "stochastic"
         settings: dict[str, Any] = {"method": method}
@@ -179,6 +190,7 @@ def search(
     graph_prior: str = "edges",
     method: str = "auto",
     max_steps: int = 32_000,
+    max_parameters: int | None = None,
     executor: Pool = None,
     random_seed: int | np.random.Generator | None = None,
     progressbar: bool = True,
@@ -199,6 +211,8 @@ def search(
         "auto" is exhaustive where that takes about a minute or less.
     max_steps : int
         The most steps that each of a stochastic search's eight walks takes. They stop sooner if they agree.
+    max_parameters : int, optional
+        Keep the walks to models of this size, to bound their time. If that holds them back, a check fails.
     executor : concurrent.futures.Executor or distributed.Client, optional
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
@@ -214,7 +228,12 @@ def search(
     1.0
     """
     specification = GraphSearch(
-        table, homologous=homologous, given=given, prior_scale=prior_scale, graph_prior=graph_prior
+        table,
+        homologous=homologous,
+        given=given,
+        prior_scale=prior_scale,
+        graph_prior=graph_prior,
+        max_parameters=max_parameters,
     )
     method = one_of("method", method, ("auto", "exhaustive", "stochastic"))
     return specification.run(

@@ -117,6 +117,11 @@ class Search(Result["GraphSearch"]):
         values = self.model.cells.spread(self._found["cell_probability"].to_numpy())
         return self.table.counts.copy(data=values).rename(None)
 
+    @property
+    def held_back(self) -> bool:
+        """Whether the limit on a model's size refused enough of the walks' steps to lose edges."""
+        return float(self._found.get("too_large", 0)) > _MAX_REFUSED
+
     def diagnose(self) -> Diagnosis:
         """Check the walks, Laplace's method, the best model's fit, and how edges move with the prior."""
         found = self._found
@@ -138,13 +143,15 @@ class Search(Result["GraphSearch"]):
                 f"{float(found['coverage']):.1%} of the posterior."
             )
             advice = "Try a larger max_steps=, or fewer variables."
-            refused = float(found.get("too_large", 0))
-            if refused > _MAX_REFUSED:
+            if self.held_back:
+                refused = float(found["too_large"])
                 detail += (
                     f" The limit on a model's size refused {refused:.0%} of the steps, so edges are lost."
                 )
-                advice = "Use fewer variables."
-            passed = error <= MAX_EDGE_ERROR and refused <= _MAX_REFUSED
+                advice = (
+                    f"Use fewer variables{', or a larger max_parameters=' * bool(self.model.max_parameters)}."
+                )
+            passed = error <= MAX_EDGE_ERROR and not self.held_back
             checks = [Check("convergence", "sampler", passed, error, detail, advice)]
         return Diagnosis([*checks, self._laplace_check(), self._fit_check(), self._prior_check()])
 

@@ -129,11 +129,18 @@ class GraphSpace:
     """All graphs on a table's variables, with colours allowed within homologous groups."""
 
     def __init__(
-        self, cells: Cells, homologous: Sequence[Sequence[str]], prior: Prior, graph_prior: str
+        self,
+        cells: Cells,
+        homologous: Sequence[Sequence[str]],
+        prior: Prior,
+        graph_prior: str,
+        max_parameters: int | None = None,
     ) -> None:
         table = cells.table
         self.cells, self.prior, self.size = cells, prior, len(table.variables)
         self._share_edges = graph_prior == "edges"
+        self._most = min(max_parameters or MAX_PARAMETERS, MAX_PARAMETERS)
+        self._remembered: dict[Graph, tuple[float, ...]] = {}
         self.fixed = list(itertools.combinations(cells.given_axes, 2))
         self.pairs = [pair for pair in itertools.combinations(range(self.size), 2) if pair not in self.fixed]
         group_of = {table.axis(name): k for k, group in enumerate(homologous) for name in group}
@@ -154,7 +161,7 @@ class GraphSpace:
                 np.array(self.pairs),
                 np.array(wholes, dtype=float),
                 prior.adaptive,
-                min(MAX_PARAMETERS - 1, MAX_ENTRIES // len(cells) - 1, len(cells)),
+                min(self._most - 1, MAX_ENTRIES // len(cells) - 1, len(cells)),
             )
             self._probe_sums, self._count_sums = (
                 transform(values.copy(), plan_of(table.shape, []), False)
@@ -271,7 +278,7 @@ class GraphSpace:
                     keys = complete_sets(self.size, [*self.fixed, *itertools.compress(self.pairs, graph)])
                 for key in keys:
                     picks += self._rows[key] if key in self._rows else self._block_rows(key)
-                check_design_size(len(self.cells), len(picks) - start)
+                check_design_size(len(self.cells), len(picks) - start, self._most)
                 ends.append(len(picks))
             return self._library, self._terms, self._wholes, np.array(picks, dtype=np.int64), np.array(ends)
 
@@ -305,6 +312,12 @@ class GraphSpace:
             plan, medians, owners, beta, lower, scales, self._count_sums, transform(means, plan, False)
         )
         return summit, (evidence, len(medians), (self._probe_sums[places] ** 2).sum() / len(means))
+
+    def remembered_score(self, graph: Graph) -> tuple[float, ...]:
+        """Give one graph's row of `score`, which the walks of one process then share."""
+        if graph not in self._remembered:
+            self._remembered[graph] = tuple(self.score([graph])[0][0].tolist())
+        return self._remembered[graph]
 
     def score(
         self, graphs: Sequence[Graph], weights: np.ndarray | None = None

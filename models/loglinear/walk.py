@@ -12,6 +12,7 @@ from crossbayes.models.loglinear.space import ABSENT, BLACK, Graph, GraphSpace
 
 _EXCHANGES = 0.6  # the share of steps; they pass between two edges that stand in for one another
 _GUESSES_IN_A_SCORE = 20
+_FEW_PAIRS = 10  # a walk soon knows the score of every graph near it, which is quicker than any guess
 
 
 @dataclass
@@ -71,7 +72,7 @@ def _plain_leg(
         plain, copies = space.plainest(graph)
         found = walk.scores.get(plain) or fresh.get(plain)
         if found is None:
-            found = tuple(space.score([plain])[0][0].tolist())
+            found = space.remembered_score(plain)
             if found[0] == -math.inf:
                 return plain, -math.inf
             fresh[plain] = found
@@ -137,5 +138,5 @@ def _screened_leg(
 def walk_leg(space: GraphSpace, walk: Walk, steps: int, seed: int, attention: np.ndarray) -> Walk:
     """Go on for some steps, trying edges as often as ``attention`` says. The result has the new scores."""
     rng = stream(seed)
-    leg = _screened_leg if space.is_quick else _plain_leg
+    leg = _screened_leg if space.is_quick and len(space.pairs) > _FEW_PAIRS else _plain_leg
     return leg(space, walk, _moves(space, attention, steps, rng), rng)

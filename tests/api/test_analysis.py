@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from support import load
 
@@ -31,3 +32,16 @@ def test_one_method_that_fails_does_not_cost_the_others(monkeypatch):
     with pytest.warns(cb.ReliabilityWarning, match="MemoryError"):
         analysis = cb.analyze(load("pearson"), random_seed=1)
     assert list(analysis) == ["implicative", "linkset", "search", "loglinear", "proportions"]
+
+
+def test_log_linear_methods_keep_to_a_size_and_say_what_was_left_out(monkeypatch):
+    monkeypatch.setattr("crossbayes._steps._MAX_PARAMETERS", 20)
+    monkeypatch.setattr("crossbayes._steps._MAX_CURVE_CELLS", 0)
+    codes = np.indices((3, 3, 3))
+    levels = {name: [f"{name}{k}" for k in range(3)] for name in "abc"}
+    linked = cb.analyze(cb.Table(20 + 60 * (np.ptp(codes, axis=0) < 2), levels), random_seed=1)
+    assert "graphs of over 20 parameters" in linked.left_out["search"]
+    assert linked["loglinear"].mle().df == 8
+    wide = cb.analyze(np.full((5, 6), 20), random_seed=1)
+    assert list(wide) == ["proportions"]
+    assert "need 30 parameters" in wide.left_out["loglinear"]

@@ -134,10 +134,11 @@ def test_a_neighbours_evidence_is_guessed_closely_where_the_counts_are_large(pri
         assert chance == pytest.approx(np.clip(rise, np.log(0.01), 0), abs=0.2)
 
 
-def test_the_screened_walk_is_right_where_its_guesses_are_poor():
+def test_the_screened_walk_is_right_where_its_guesses_are_poor(monkeypatch):
     from crossbayes.models.loglinear.search import GraphSearch
     from crossbayes.models.loglinear.walk import Walk, walk_leg
 
+    monkeypatch.setattr("crossbayes.models.loglinear.walk._FEW_PAIRS", 0)
     counts = [[[3, 0], [0, 1], [1, 0]], [[0, 0], [2, 3], [0, 1]]]
     space = GraphSearch(cb.as_table(np.array(counts)), prior_scale=1).space()
     graphs = list(space.all_graphs())
@@ -146,10 +147,16 @@ def test_the_screened_walk_is_right_where_its_guesses_are_poor():
     np.testing.assert_allclose(visits, softmax(space.score(graphs)[0][:, 0]), atol=0.015)
 
 
-def test_walks_that_meet_the_limit_on_size_fail_their_check(monkeypatch):
-    monkeypatch.setattr("crossbayes.models.loglinear.space.MAX_PARAMETERS", 9)
+@pytest.mark.parametrize("given", [None, "prays"])
+def test_walks_that_meet_the_limit_on_size_fail_their_check(given, tmp_path):
     with pytest.warns(cb.ReliabilityWarning, match="limit on a model's size"):
-        cb.search(load("religion"), method="stochastic", random_seed=1)
+        found = cb.search(load("religion"), given=given, max_parameters=9, random_seed=1)
+    assert found.held_back
+    assert found.summary()["n_parameters"].max() <= 10
+    with pytest.warns(cb.ReliabilityWarning):
+        assert cb.load(found.save(tmp_path / "found.nc")).rerun().exact
+    with pytest.raises(cb.InputError, match="max_parameters="):
+        cb.search(load("religion"), max_parameters=9, method="exhaustive")
 
 
 def test_a_search_that_is_too_large_is_refused():
