@@ -1,5 +1,6 @@
 """Telling cases, long counts and crosstabs apart. Where the rows cannot settle it, the user must."""
 
+import itertools
 from dataclasses import dataclass
 
 from crossbayes.tables.errors import InputError, listing
@@ -24,6 +25,7 @@ from crossbayes.tables.reading.trials import (
 )
 
 _FEW_ROWS = 5
+_YEARS = range(1800, 2100)
 _TELLING_ROWS = 10  # with this many cases, text that never recurs is no variable
 
 
@@ -130,10 +132,24 @@ def _is_plain_crosstab(columns: Columns, labels: list[int], counted: list[int]) 
         columns.has("n") or any(columns.largest([j]) == columns.largest(counted) for j in wholes)
     ):
         return False
-    first = columns.integers(labels[0])
-    if len(first) > 2 and max(first) > LARGEST_CODE and sorted(first) not in (first, first[::-1]):
-        return False  # numbers in no order are more likely counts than labels
+    if _may_be_counts(columns, labels[0]):
+        return False
     return columns.is_grid(labels) or not (columns.asked or columns.unique(labels[:1]))
+
+
+def _may_be_counts(columns: Columns, j: int) -> bool:
+    """Say whether the rows' numeric labels lack the order and spacing of doses, ages or years."""
+    numbers = columns.integers(j)
+    if len(numbers) <= 2 or max(numbers) <= LARGEST_CODE:
+        return False
+    if sorted(numbers) not in (numbers, numbers[::-1]):
+        return True
+    # A few counts are often in order, where the table has a trend.
+    steps = list(itertools.pairwise(sorted(set(numbers))))
+    regular = len({b - a for a, b in steps}) == 1 or all(not a or not b % a for a, b in steps)
+    rounded = not any(number % 5 for number in numbers if number > 5)
+    years = all(number in _YEARS for number in numbers)
+    return not (regular or rounded or years or columns.has_measure_name(j) or len(numbers) >= _TELLING_ROWS)
 
 
 def _described(columns: Columns, labels: list[int]) -> str:

@@ -172,3 +172,8 @@ def test_people_with_a_score_out_of_a_total_are_a_question():
 def test_a_slip_among_events_is_an_error_and_no_level():
     with pytest.raises(cb.InputError, match="not a number"):
         cb.as_table("arm,events,n\ndrug,about 12,100\nplacebo,25,98\n")
+
+
+def test_counts_that_happen_to_be_in_order_are_not_taken_for_row_labels():
+    with pytest.raises(cb.InputError, match="layout='crosstab'"):
+        cb.as_table("certain,probable,doubtful\n38,5,1\n33,21,0\n10,14,6\n3,7,30\n")
