@@ -26,8 +26,12 @@ def large_search():
     return {"error": checks["convergence"].value, "ok": checks.ok}
 
 
-def _warm(function, *arguments, runs=3):
-    return np.median([measure(function, *arguments)["wall"] for _ in range(runs + 1)][1:])
+def _beside_h(function, *arguments, runs=3):
+    """Give the median seconds of a job and of H, run in turn, since the machine's pace drifts."""
+    pairs = [
+        (measure(function, *arguments)["wall"], measure(baselines.first_fit)["wall"]) for _ in range(runs)
+    ]
+    return np.median(pairs, axis=0)
 
 
 def _wide_file():
@@ -47,36 +51,34 @@ def waits():
 
     need("arrests", "personality_items")
     measure(jobs.write_inputs, "model_c")
-    unit = _warm(baselines.first_fit)
-    heading(f"Job, with H = {unit:.1f} s", "Seconds", "In H", "Target")
+    for warm_up in [
+        (baselines.first_fit,),
+        (jobs.first_fit,),
+        (analysis, "mental_health"),
+        (analysis, "religion"),
+    ]:
+        measure(*warm_up)
+    heading("Job", "Seconds", "H", "In H", "Target")
 
-    def compare(title, seconds, target, note=""):
-        row(
-            title,
-            f"{seconds:.1f}",
-            f"{seconds / unit:.2f}",
-            f"{target} {'met' if seconds <= target * unit else 'MISSED'}{note}",
-        )
+    def compare(title, times, target, note=""):
+        seconds, unit = times
+        met = f"{target} {'met' if seconds <= target * unit else 'MISSED'}" if target else ""
+        row(title, f"{seconds:.1f}", f"{unit:.1f}", f"{seconds / unit:.2f}", met + note)
 
-    compare("First log-linear fit", _warm(jobs.first_fit), 0.3)
-    compare("`analyze` with a report: pearson, 4 cells", _warm(analysis, "pearson"), 0.5)
-    compare("mental_health, 24 cells", _warm(analysis, "mental_health", runs=1), 0.5)
-    compare("arrests, 112 cells", measure(analysis, str(EXTERNAL / "arrests.csv"))["wall"], 1.5)
-    seconds = measure(analysis, str(EXTERNAL / "personality_items.csv"))["wall"]
+    compare("First log-linear fit", _beside_h(jobs.first_fit), 0.3)
+    compare("`analyze` with a report: pearson, 4 cells", _beside_h(analysis, "pearson"), 0.5)
+    compare("mental_health, 24 cells", _beside_h(analysis, "mental_health"), 0.5)
+    compare("arrests, 112 cells", _beside_h(analysis, str(EXTERNAL / "arrests.csv")), 1.5)
+    times = _beside_h(analysis, str(EXTERNAL / "personality_items.csv"))
     converged = cb.load(SCRATCH / "analysis.nc")["search"].diagnose().ok
     compare(
         "personality_items, 12 items",
-        seconds,
+        times,
         5,
         f"; the search {'converged' if converged else 'DID NOT CONVERGE'}",
     )
-    seconds = measure(analysis, _wide_file())["wall"]
-    row(
-        "A raw file of 100 columns and 50,000 rows",
-        f"{seconds:.1f}",
-        f"{seconds / unit:.2f}",
-        "about a minute",
-    )
+    times = _beside_h(analysis, _wide_file(), runs=1)
+    compare("A raw file of 100 columns and 50,000 rows", times, None, "about a minute")
 
 
 def sixteen_items():
