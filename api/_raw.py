@@ -18,7 +18,7 @@ from crossbayes.models.screening.findings import (
     screen_sentences,
 )
 from crossbayes.models.screening.pairs import Pairs
-from crossbayes.models.screening.restating import restatements
+from crossbayes.models.screening.restating import restated_variables, restatements
 from crossbayes.tables.errors import InputError, in_a_sentence, one_of
 from crossbayes.tables.labels import as_label, as_list
 from crossbayes.tables.reading.count_column import why_cases
@@ -154,11 +154,21 @@ class _Raw:
                 raise
             return done
 
+    def _counted(self) -> Prepared:
+        """Read a sheet of counts. In a large table, a restated variable only adds empty cells."""
+        table = self._table(self.options)
+        named = [as_label(name) for value in self.roles.values() for name in as_list(value)]
+        large = table.values.size > _CELLS_OF_MORE and "variables" not in self.options
+        if not (restated := restated_variables(table, named) if large else {}):
+            return Prepared(table)
+        notes = [*_raw_notes.twins(restated), "To keep others, name the columns in variables=."]
+        return Prepared(table.margin(*(v for v in table.variables if v not in restated)), {_DONE: notes})
+
     def prepared(self) -> Prepared:
         """Read the sheet as it stands if that makes a sensible table, and otherwise pick and cut columns."""
         if (done := self._settle_layout()) is None:
             try:
-                return Prepared(self._table(self.options))
+                return self._counted()
             except InputError:  # what looked like counts may have been measurements
                 if (done := self._as_cases()) is None:
                     raise

@@ -29,7 +29,12 @@ def set_aside(cases: Cases, usable: Sequence[str], restated: Mapping[str, str]) 
             CHOICES: f" For one variable a choice, pass split={names[:1]!r} with variables=.",
         }
         notes.append(f"Set aside {_names(names)}: {reason}.{advice.get(reason, '')}")
-    return notes + [
+    return notes + twins(restated)
+
+
+def twins(restated: Mapping[str, str]) -> list[str]:
+    """Say which columns were left out for restating others."""
+    return [
         f"Set aside {name!r}: it and {twin!r} restate each other, in all or nearly all rows."
         for name, twin in restated.items()
     ]

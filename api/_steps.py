@@ -78,7 +78,9 @@ def _search(table: Table, scales: list[list[str]], **run: Any) -> Result:
     if scales or not table.admissible.all() or table.incomplete is not None or min(table.shape) == 1:
         steps = _SEARCH_WORK // (cells * max(1, math.comb(len(table.variables), 2)))
         run["max_steps"] = max(100, min(_SEARCH_STEPS, steps))
-    found = cb.search(table, homologous=scales, **run)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*limit on a model's size", ReliabilityWarning)  # it is left out
+        found = cb.search(table, homologous=scales, **run)
     if found.held_back:
         raise InputError(
             f"It has to weigh graphs of over {_MAX_PARAMETERS} parameters, which takes minutes. "
@@ -173,7 +175,6 @@ def run_methods(
                 results[name] = step(random_seed=child_seed(seed, name) % 2**32, progressbar=progressbar)
             except InputError as error:
                 left_out[name] = str(error)
-                caught.clear()  # they are about a result that is not given
             except Warning:
                 raise  # the user asked for warnings to be errors
             except Exception as error:  # a fault in one method must not cost the others' results

@@ -1,5 +1,6 @@
 """Columns that only say again what another says: a code and its label, a measurement and its bands."""
 
+import itertools
 from collections.abc import Collection
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from crossbayes.models.screening.pairs import Pairs
 from crossbayes.tables.labels import is_number
 from crossbayes.tables.reading.sifting import Column
+from crossbayes.tables.table import Table
 
 _SLIPS = 0.02  # of the errors made without the other column
 _LEAST_TELLING = 10  # with fewer cases off the commonest level, a perfect match may be luck
@@ -74,4 +76,22 @@ def restatements(pairs: Pairs, named: Collection[str]) -> dict[str, str]:
             kept.append(column)
         else:
             found[column.name] = twin.name
+    return found
+
+
+def restated_variables(table: Table, named: Collection[str]) -> dict[str, str]:
+    """Map each variable to set aside to one that only joins its levels. Those ``named`` by the user stay."""
+    found: dict[str, str] = {}
+    by_levels = sorted(table.variables, key=lambda variable: len(table.levels[variable]))
+    for coarse, fine in itertools.combinations(by_levels, 2):
+        if {coarse, fine} & set(found) or len(table.variables) - len(found) == 2:
+            continue
+        cells = table.margin(fine, coarse).values
+        if (np.count_nonzero(cells, axis=1) <= 1).all() and _predicts(cells, cells.sum()):
+            lopsided = cells.sum(axis=0).max() > _LOPSIDED * cells.sum()
+            kept, gone = (
+                (fine, coarse) if fine in named or (lopsided and coarse not in named) else (coarse, fine)
+            )
+            if gone not in named and cells.sum() >= 5 * len(cells):
+                found[gone] = kept
     return found

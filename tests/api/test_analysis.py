@@ -41,7 +41,7 @@ def test_log_linear_methods_keep_to_a_size_and_say_what_was_left_out(monkeypatch
     levels = {name: [f"{name}{k}" for k in range(3)] for name in "abc"}
     linked = cb.analyze(cb.Table(20 + 60 * (np.ptp(codes, axis=0) < 2), levels), random_seed=1)
     assert "graphs of over 20 parameters" in linked.left_out["search"]
-    assert linked["loglinear"].mle().df == 8
+    assert linked["loglinear"].model.mle().df == 8
     wide = cb.analyze(np.full((5, 6), 20), random_seed=1)
     assert list(wide) == ["proportions"]
     assert "need 30 parameters" in wide.left_out["loglinear"]

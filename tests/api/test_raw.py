@@ -232,3 +232,14 @@ def test_a_first_row_that_lacks_its_lags_is_no_header():
     text = "\n".join(["rownames,year,rate,change,growth,lag", *rows])
     assert cb.as_table(text, variables=["year"], layout="cases").n == 40
     assert prepare(text, outcome="year", exposure="rate").table.n == 40
+
+
+def test_a_large_table_of_counts_loses_the_variable_that_its_bands_restate():
+    levels = {"sex": ["f", "m"], "cause": list("abcdef"), "age": range(10, 70, 5)}
+    counts = pd.MultiIndex.from_product(levels.values(), names=levels).to_frame(index=False)
+    counts = counts.assign(band=np.where(counts["age"] < 40, "young", "old"), Freq=np.arange(len(counts)))
+    banded, by_age = prepare(counts), prepare(counts, exposure="age")
+    assert banded.table.variables == ("sex", "cause", "band")
+    assert banded.table.n == counts["Freq"].sum()
+    assert "Set aside 'age': it and 'band' restate" in banded.notes["What was done to the columns"][0]
+    assert by_age.table.variables == ("sex", "cause", "age")

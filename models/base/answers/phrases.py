@@ -71,7 +71,9 @@ def gap_with_range(joint: Joint, shares: np.ndarray) -> str:
     """Write the gap between two shares and its interval, without signs."""
     gap = middle(shares[:, 0]) - middle(shares[:, 1])
     low, high = ends(joint, (shares[:, 0] - shares[:, 1]) * (1 if gap >= 0 else -1))
-    within = f"between {points(low)} and {points(high)}"
+    size = f"{points(gap)} percentage points"
     if low < -ROUNDING:
-        within = f"between {points(high)} this way and {points(low)} the other way"
-    return f"{points(gap)} percentage points (probably {within})"
+        return f"{size} (probably between {points(high)} this way and {points(low)} the other way)"
+    return (
+        size if points(low) == points(high) else f"{size} (probably between {points(low)} and {points(high)})"
+    )
