@@ -1,21 +1,24 @@
 """Whole jobs in new processes, against H: one hand-written `pm.sample` fit with its imports."""
 
+import json
+import subprocess
+import sys
 import warnings
 
 import baselines
 import jobs
 import numpy as np
 import pandas as pd
-from harness import EXTERNAL, SCRATCH, heading, measure, need, row, table
+from harness import EXTERNAL, SCRATCH, heading, measure, need, row, table, timed
 
 
 def analysis(source):
-    from crossbayes.cli.main import run
-
-    saved = ["--save", str(SCRATCH / "analysis.nc")] * ("personality" in source)
-    assert (
-        run(["analyze", source, "--seed", "1", "--quiet", "--report", str(SCRATCH / "a.html"), *saved]) == 0
+    """Time the command itself, and give what it prints."""
+    command = [sys.executable, "-m", "crossbayes", "analyze", source, "--seed", "1", "--format", "json"]
+    seconds, done = timed(
+        lambda _: subprocess.run([*command, "--report", SCRATCH / "a.html"], capture_output=True, check=True)
     )
+    return {"wall": seconds, **json.loads(done.stdout)}
 
 
 def large_search():
@@ -24,14 +27,6 @@ def large_search():
     warnings.simplefilter("ignore", UserWarning)
     checks = cb.search(table("nltcs"), random_seed=1, progressbar=False).diagnose()
     return {"error": checks["convergence"].value, "ok": checks.ok}
-
-
-def _beside_h(function, *arguments, runs=3):
-    """Give the median seconds of a job and of H, run in turn, since the machine's pace drifts."""
-    pairs = [
-        (measure(function, *arguments)["wall"], measure(baselines.first_fit)["wall"]) for _ in range(runs)
-    ]
-    return np.median(pairs, axis=0)
 
 
 def _wide_file():
@@ -46,39 +41,34 @@ def _wide_file():
     return str(SCRATCH / "wide.csv")
 
 
-def waits():
-    import crossbayes as cb
+def _compare(title, target, job, argument, runs=5):
+    """Run a job and H in turn, since the machine's pace drifts, and print the medians."""
+    found = [(job(argument), measure(baselines.first_fit)) for _ in range(runs)]
+    times = np.array([[run["wall"] for run in pair] for pair in found])
+    (seconds, unit), ratio = np.median(times, axis=0), np.median(times[:, 0] / times[:, 1])
+    verdict = f"{target} {'met' if ratio <= target else 'MISSED'}" if target else "about a minute"
+    if "search" in (results := found[0][0].get("results", {})):
+        verdict += "" if results["search"]["ok"] else "; the search FAILED its checks"
+    row(title, f"{seconds:.1f}", f"{unit:.1f}", f"{ratio:.2f}", verdict)
 
+
+def waits():
     need("arrests", "personality_items")
     measure(jobs.write_inputs, "model_c")
-    for warm_up in [
-        (baselines.first_fit,),
-        (jobs.first_fit,),
+    for job, argument in [
+        (measure, baselines.first_fit),
+        (measure, jobs.first_fit),
         (analysis, "mental_health"),
         (analysis, "religion"),
     ]:
-        measure(*warm_up)
+        job(argument)  # to warm the caches
     heading("Job", "Seconds", "H", "In H", "Target")
-
-    def compare(title, times, target, note=""):
-        seconds, unit = times
-        met = f"{target} {'met' if seconds <= target * unit else 'MISSED'}" if target else ""
-        row(title, f"{seconds:.1f}", f"{unit:.1f}", f"{seconds / unit:.2f}", met + note)
-
-    compare("First log-linear fit", _beside_h(jobs.first_fit), 0.3)
-    compare("`analyze` with a report: pearson, 4 cells", _beside_h(analysis, "pearson"), 0.5)
-    compare("mental_health, 24 cells", _beside_h(analysis, "mental_health"), 0.5)
-    compare("arrests, 112 cells", _beside_h(analysis, str(EXTERNAL / "arrests.csv")), 1.5)
-    times = _beside_h(analysis, str(EXTERNAL / "personality_items.csv"))
-    converged = cb.load(SCRATCH / "analysis.nc")["search"].diagnose().ok
-    compare(
-        "personality_items, 12 items",
-        times,
-        5,
-        f"; the search {'converged' if converged else 'DID NOT CONVERGE'}",
-    )
-    times = _beside_h(analysis, _wide_file(), runs=1)
-    compare("A raw file of 100 columns and 50,000 rows", times, None, "about a minute")
+    _compare("First log-linear fit", 0.3, measure, jobs.first_fit)
+    _compare("`analyze` with a report: pearson, 4 cells", 0.5, analysis, "pearson")
+    _compare("mental_health, 24 cells", 0.5, analysis, "mental_health")
+    _compare("arrests, 112 cells", 1.5, analysis, str(EXTERNAL / "arrests.csv"), runs=3)
+    _compare("personality_items, 12 items", 5, analysis, str(EXTERNAL / "personality_items.csv"), runs=3)
+    _compare("A raw file of 100 columns and 50,000 rows", None, analysis, _wide_file(), runs=1)
 
 
 def sixteen_items():

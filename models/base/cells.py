@@ -153,10 +153,12 @@ class Cells:
 
     def spread(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
         """Lay one value a cell, along the last axis, out in the table's shape."""
-        full = np.full(
-            (*values.shape[:-1], math.prod(self.table.shape)), fill, dtype=np.result_type(values, fill)
-        )
-        full[..., self.index] = values
+        size, dtype = math.prod(self.table.shape), np.result_type(values, fill)
+        if np.array_equal(self.index, np.arange(size)):  # a plain copy is several times quicker
+            full = np.array(values, dtype=dtype, order="C")
+        else:
+            full = np.full((*values.shape[:-1], size), fill, dtype=dtype)
+            full[..., self.index] = values
         return full.reshape(*values.shape[:-1], *self.table.shape)
 
     def with_counts(self, counts: np.ndarray, incomplete: Incomplete | None = None) -> "Cells":

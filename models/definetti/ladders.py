@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.interpolate import CubicSpline
 
 from crossbayes.inference.family import Family
 from crossbayes.inference.parallel import Pool, serial_blas
@@ -113,6 +112,13 @@ class Side:
         return frame.loc[list(stops)]
 
 
+def _between(places: np.ndarray, values: np.ndarray, at: float) -> float:
+    """Interpolate through the four nearest rungs. SciPy's splines take a quarter of a second to import."""
+    start = max(0, min(int(np.searchsorted(places, at)) - 2, len(places) - 4))
+    near = slice(start, start + 4)
+    return float(np.polynomial.Polynomial.fit(places[near], values[near], len(places[near]) - 1)(at))
+
+
 def _path(prior: Side, posterior: Side, top: float) -> xr.Dataset:
     """Read the curve off the rungs, eight times a decade from B = 1, whichever points were asked for.
 
@@ -126,9 +132,9 @@ def _path(prior: Side, posterior: Side, top: float) -> xr.Dataset:
     values, errors = [], []
     for side in (prior, posterior):
         integral = side.ladder.integral()
-        values.append(CubicSpline(np.log1p(integral.beta), integral.value)(np.log1p(nodes)))
+        values.append([_between(np.log1p(integral.beta), integral.value, at) for at in np.log1p(nodes)])
         errors.append(np.interp(nodes, integral.beta, integral.error))
-    columns = {"log_bf": values[1] - values[0], "mcse": np.hypot(*errors)}
+    columns = {"log_bf": np.subtract(values[1], values[0]), "mcse": np.hypot(*errors)}
     return xr.Dataset({k: ("concentration", v) for k, v in columns.items()}, {"concentration": nodes})
 
 

@@ -114,6 +114,14 @@ def odds_ratio_map(
     A variable on which the ratio does not depend under the model is left out of the conditions. A ratio
     that needs a structural zero is left out.
     """
+    return _odds_ratio_map(
+        design, design.cells.spread(design.basis.T, np.nan), first, second, compared, limit
+    )
+
+
+def _odds_ratio_map(
+    design: Design, columns: np.ndarray, first: int, second: int, compared: Comparisons, limit: int
+) -> tuple[list[OddsRatio], np.ndarray]:
     table = design.cells.table
     names, labels = table.variables, list(table.levels.values())
     if _is_fixed(design, first, second):
@@ -121,9 +129,7 @@ def odds_ratio_map(
             f"given= fixes the margin of {names[first]} and {names[second]}, so the model does not estimate "
             "their odds ratios. Leave one of them out of given= if the design did not fix it."
         )
-    contrasts = np.moveaxis(
-        design.cells.spread(design.basis.T, np.nan), [0, first + 1, second + 1], [-1, 0, 1]
-    )
+    contrasts = np.moveaxis(columns, [0, first + 1, second + 1], [-1, 0, 1])
     sides = []
     for position, axis in enumerate((first, second)):
         pairs = compared(table, axis)
@@ -165,9 +171,9 @@ def model_odds_ratios(
 ) -> tuple[list[OddsRatio], np.ndarray]:
     """Give `odds_ratio_map` for every pair of variables that interacts."""
     ratios: list[OddsRatio] = []
-    rows = [np.empty((0, design.basis.shape[1]))]
+    rows, columns = [np.empty((0, design.basis.shape[1]))], design.cells.spread(design.basis.T, np.nan)
     for first, second in interacting_pairs(design):
-        found, mapping = odds_ratio_map(design, first, second, compared, limit)
+        found, mapping = _odds_ratio_map(design, columns, first, second, compared, limit)
         if mapping.any():
             ratios, rows = ratios + found, [*rows, mapping]
         if len(ratios) > limit:
