@@ -13,6 +13,7 @@ _SMALL_JOB = """
 import crossbayes as cb
 options = {"random_seed": 1, "progressbar": False}
 cb.search(cb.datasets.load("pearson"), **options).best().fit(**options)
+cb.Implicative(cb.datasets.load("religion")).fit(sampler="exact", **options).findings()
 """
 
 

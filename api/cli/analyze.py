@@ -64,9 +64,9 @@ def analyze(arguments: Namespace) -> tuple[Any, Output]:
     question = given(arguments, "outcome", "exposure", "adjust", "reference", "positive", "title")
     with compiling_ahead():
         analysis = cb.analyze(prepared, **question, **running(arguments))
-    for result in analysis.values():  # four outputs ask for the checks, and nothing here alters the draws
-        result.diagnose = cache(result.diagnose)  # type: ignore[method-assign]
-    results = {name: result_fields(result) for name, result in analysis.items()}
+        for result in analysis.values():  # four outputs ask for the checks, and nothing here alters the draws
+            result.diagnose = cache(result.diagnose)  # type: ignore[method-assign]
+        results = {name: result_fields(result) for name, result in analysis.items()}
     paragraphs = {f"{table.heading()}, seed {analysis.seed}": [f"{k}: {v}" for k, v in table.facts().items()]}
     fields = {
         "seed": analysis.seed,
