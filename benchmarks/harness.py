@@ -69,3 +69,17 @@ def heading(*columns):
 
 def row(*cells):
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def spy(owner, name):
+    """Give a list that gets the processor seconds of each later call of a function, on any thread."""
+    function, seconds = getattr(owner, name), []
+
+    def watched(*arguments, **options):
+        start = time.thread_time()
+        result = function(*arguments, **options)
+        seconds.append(time.thread_time() - start)
+        return result
+
+    setattr(owner, name, watched)
+    return seconds

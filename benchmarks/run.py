@@ -4,6 +4,7 @@ import sys
 
 import accuracy
 import evidence
+import profiles
 import size
 import speed
 import surveys
@@ -19,6 +20,7 @@ JOBS = {
         size.large,
         size.growth,
         size.demo,
+        profiles.profiles,
         accuracy.references,
         accuracy.coverage,
         evidence.evidence,

@@ -9,7 +9,7 @@ import baselines
 import jobs
 import numpy as np
 import pandas as pd
-from harness import EXTERNAL, SCRATCH, heading, measure, need, row, table, timed
+from harness import EXTERNAL, SCRATCH, heading, measure, need, row, spy, table, timed
 
 
 def analysis(source):
@@ -23,10 +23,17 @@ def analysis(source):
 
 def large_search():
     import crossbayes as cb
+    from crossbayes.models.loglinear import space, walk
 
     warnings.simplefilter("ignore", UserWarning)
-    checks = cb.search(table("nltcs"), random_seed=1, progressbar=False).diagnose()
-    return {"error": checks["convergence"].value, "ok": checks.ok}
+    scores, guesses = spy(space.GraphSpace, "summit"), spy(walk, "first_promising")
+    found = cb.search(table("nltcs"), random_seed=1, progressbar=False)
+    checks, walked = found.diagnose(), found.idata["search"]
+    profile = (
+        f"{len(scores):,} scores take {sum(scores):.0f} s and the guesses {sum(guesses):.0f} s; "
+        f"{float(walked['too_large']):.0%} of {int(walked['steps']):,} steps a walk pass the limit on size"
+    )
+    return {"error": checks["convergence"].value, "ok": checks.ok, "profile": profile}
 
 
 def _wide_file():
@@ -74,11 +81,14 @@ def waits():
 def sixteen_items():
     need("nltcs")
     found = measure(large_search)
-    heading("Search of nltcs", "Seconds", "Peak MB", "Largest error of an edge", "Checks")
+    heading(
+        "Search of nltcs", "Seconds", "Peak MB", "Largest error of an edge", "Checks", "Both cores added up"
+    )
     row(
         "16 items, 65,536 cells",
         f"{found['wall']:.0f}",
         f"{found['megabytes']:.0f}",
         f"{found['error']:.3f}",
         "pass" if found["ok"] else "FAIL",
+        found["profile"],
     )
