@@ -50,6 +50,14 @@ def test_a_trial_gives_each_arms_share_whatever_the_order_of_its_labels():
         assert "very strong" in text
 
 
+@pytest.mark.parametrize(
+    "counts", [[[1741, 1076, 883], [638, 370, 292]], [[6596, 3502, 6049], [13819, 7556, 12478]]]
+)
+def test_no_relation_is_said_of_a_table_with_several_gaps_to_choose_from(counts):
+    table = cb.Table(counts, {"site": ["north", "south"], "crop": ["oats", "rye", "wheat"]})
+    assert "favours no relation between" in said(table)
+
+
 def test_a_reversal_is_found_unasked_and_matches_direct_standardisation():
     table = load("ucb_admissions")
     counts = table.margin("dept", "gender", "admit").values

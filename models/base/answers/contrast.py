@@ -71,7 +71,7 @@ class Contrast:
         """Say whether the gap stands out from noise, when so many pairs of variables were looked at."""
         if self.looked * pairs == 1 and not self.trend:
             return bool(phrases.side(self.joint, self.gap))
-        return self.chance * pairs < _FALSE_ALARMS
+        return bool(self.chance * pairs < _FALSE_ALARMS)
 
     def both(self) -> str:
         """Give the two groups' shares."""
