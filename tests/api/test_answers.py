@@ -58,6 +58,21 @@ def test_no_relation_is_said_of_a_table_with_several_gaps_to_choose_from(counts)
     assert "favours no relation between" in said(table)
 
 
+def test_the_gap_still_possible_takes_in_the_range_that_was_just_given():
+    table = cb.Table([[2, 1, 1], [3, 9, 8]], {"arm": ["drug", "placebo"], "pain": ["dull", "sharp", "sore"]})
+    text = said(table, outcome="pain")
+    ends = re.search(r"between ([\d.]+)(?: this way)? and ([\d.]+)", text).groups()
+    assert float(re.search(r"a gap of up to ([\d.]+)", text)[1]) >= max(map(float, ends))
+
+
+def test_a_pair_with_a_direct_link_is_not_put_down_to_chance():
+    # Each variable is the others' parity: nothing shows in any pair alone.
+    table = cb.Table([[[40, 5], [5, 40]], [[5, 40], [40, 5]]], {"hot": YES_NO, "ice": YES_NO, "swim": YES_NO})
+    text = said(table, outcome="swim")
+    assert "a direct link between swim and each of hot and ice" in text
+    assert "chance" not in text
+
+
 def test_a_reversal_is_found_unasked_and_matches_direct_standardisation():
     table = load("ucb_admissions")
     counts = table.margin("dept", "gender", "admit").values

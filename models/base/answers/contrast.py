@@ -157,8 +157,9 @@ def contrast(
             return Contrast(
                 joint, outcome, exposure, usual, pair, outer, 1, chance_of(gamma, 2), bound, trend
             )
-    if scores.size == 1:
-        bound = max(map(abs, phrases.ends(joint, gap)))
+    # The bound is one-sided, and must not fall short of the range that is printed beside it.
+    furthest = max(map(abs, phrases.ends(joint, gap)))
+    bound = furthest if scores.size == 1 else max(bound, furthest)
     return Contrast(joint, outcome, exposure, events[column], compared[row], shares, looked, chance, bound)
 
 

@@ -108,7 +108,7 @@ def count_direct(links: Links, outcome: str | None) -> str:
         whom = f"no variable shows good evidence of a direct link with {outcome}"
         return f"{_FIXED}, {whom if outcome else 'no pair shows a clear direct link'}."
     if outcome:
-        named = in_a_sentence(name for (name,) in present)
+        named = "each of " * (len(present) > 1) + in_a_sentence(name for (name,) in present)
         return f"{lead} between {outcome} and {named}{f'; for {open_} more it is unsettled' * bool(open_)}."
     count = "all" if len(present) == len(own) else f"{len(present)} of the"
     named = f" ({'; '.join(map(' with '.join, present))})" * (0 < len(present) <= min(3, len(own) - 1))

@@ -169,16 +169,20 @@ def reversal(joint: Joint) -> Question | None:
     return Question(upset.crude.outcome, upset.crude.exposure, upset.effects.adjust, assumed=True)
 
 
-def _no_clear_pair(found: Sequence[Contrast], links: Links | None, among: str) -> list[str]:
+def _no_clear_pair(found: Sequence[Contrast], links: Links | None, among: str) -> tuple[list[str], str]:
+    """Give the sentences and the picture's title. A pair with a direct link is not put down to chance."""
     possible = weighing.still_possible(max(one.bound for one in found))
     overall = links.overall if links else "open"
     lead = f"Allowing for the number looked at, none of {among} shows a clear gap"
     if overall == "unrelated":
         lead = f"The evidence favours no relation in any of {among}"
-    return [
+    linked = [links is not None and links.of(one.outcome, one.exposure)[0] == "present" for one in found]
+    clearest = "The clearest" if linked[0] else "The clearest, which could be chance,"
+    sentences = [
         f"{lead}, though {possible}.",
-        f"The clearest, which could be chance, is in the share with {found[0].event}: {found[0].both()}.",
+        f"{clearest} is in the share with {found[0].event}: {found[0].both()}.",
     ]
+    return sentences, "The clearest gaps" + ", each of which could be chance" * (not any(linked))
 
 
 def _many_pairs(
@@ -198,10 +202,8 @@ def _many_pairs(
         first = [_shares_sentence(joint, _main_shares(joint, [v for v in named if v not in joint.given]))]
     last = [weighing.count_direct(links, outcome)] if links and links.direct and not unrelated else []
     if not clear:
-        title = "The clearest gaps, each of which could be chance"
-        return Answer(
-            [*first, *_no_clear_pair(found, links, among), *last], pictures.strongest(found[:6], title)
-        )
+        sentences, title = _no_clear_pair(found, links, among)
+        return Answer([*first, *sentences, *last], pictures.strongest(found[:6], title))
     top, *others = clear
     aside = [upset.aside()] if upset else []
     if upset and upset.crude is top:
